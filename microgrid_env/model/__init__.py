@@ -1,0 +1,1 @@
+"""The home's parameters, its physics and its costs."""

@@ -1,0 +1,1 @@
+"""Built-in demand, weather and clouds."""

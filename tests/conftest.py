@@ -1,0 +1,32 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder of other people's data, which the repository does not hold."""
+    folder = Path(os.environ.get("MICROGRID_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("needs outside data: set MICROGRID_DATA to its folder (see docs/data.md)")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def microgrid():
+    """Run the command in a process of its own, as a user does."""
+
+    def run(*arguments, **keywords):
+        command = [sys.executable, "-m", "microgrid_env", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, encoding="utf-8", check=False, **keywords)
+
+    return run
