@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from microgrid_env.cli.convert import convert
 from microgrid_env.errors import InputError
 
 app = typer.Typer(
@@ -13,6 +14,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+app.command()(convert)
 
 
 @app.callback()

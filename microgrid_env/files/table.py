@@ -41,6 +41,15 @@ class Table:
         """The position of the first column whose header's `key` matches `pattern`."""
         return next((i for i, name in enumerate(self.headers) if re.fullmatch(pattern, key(name))), None)
 
+    def named(self, pattern: str) -> pd.Series:
+        """That column, which the file must have."""
+        position = self.find(pattern)
+        if position is None:
+            raise InputError(
+                f"{self.path}: lacks a column that this export has ({pattern}). Export it again."
+            )
+        return self.column(position)
+
 
 def read_numbers(
     path: str | Path, required: Sequence[str], optional: Sequence[str] = (), labels: Sequence[str] = ()
@@ -143,7 +152,7 @@ def _gather(rows: Iterator[Row], width: int, path: Path) -> tuple[np.ndarray, np
         count += len(batch)
         if count > MAX_ROWS or count * width > MAX_CELLS:
             raise InputError(
-                f"{path}: is beyond the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it by period."
+                f"{path}: is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it by period."
             )
         lines.append(np.array([line for line, _ in batch]))
         cells.append(np.array([row for _, row in batch], dtype=object))

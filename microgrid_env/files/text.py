@@ -99,10 +99,10 @@ def printable(text: str) -> str:
     return "".join(letter for letter in re.sub(r"\s", " ", text) if letter.isprintable())
 
 
-def quote(text: str) -> str:
+def quote(text: str, limit: int = 70) -> str:
     """A user's text, fit for a message."""
-    text = printable(text[:200])
-    return f'"{text[:67]}..."' if len(text) > 70 else f'"{text}"'
+    text = printable(text[: 2 * limit])
+    return f'"{text[: limit - 3]}..."' if len(text) > limit else f'"{text}"'
 
 
 def counted(count: int, noun: str) -> str:

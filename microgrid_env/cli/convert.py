@@ -1,0 +1,62 @@
+"""`microgrid convert`: from an export to a tidy file."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from microgrid_env.cli import reading_options as reading
+from microgrid_env.errors import InputError
+from microgrid_env.files.atomic import require_writable
+from microgrid_env.files.text import printable
+
+
+def convert(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An export: CSV, xlsx or EPW, perhaps gzipped.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="TIDY.csv", help="The tidy file to write. Without it, the file is only described."
+        ),
+    ] = None,
+    timezone: reading.Timezone = None,
+    date_order: reading.DateOrder = None,
+    stamps: reading.Stamps = None,
+    columns: reading.Columns = None,
+    time_columns: reading.TimeColumns = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+) -> None:
+    """Turn an export of meter readings, prices or weather into a tidy file, and say what was understood."""
+    from microgrid_env.files.series import read_all
+    from microgrid_env.files.tidy import describe, write_tidy
+
+    options = reading.read_options(
+        timezone, date_order, stamps, columns, time_columns, decimal, encoding, sheet
+    )
+    if out is not None:
+        _check_output(out, file)
+    (series,) = read_all([file], options)
+    lines = describe(series)
+    if out is not None:
+        write_tidy(series, out)
+        if series.typical_year or series.pv_peak_kw or series.currency:
+            lines.append(
+                "A tidy file keeps no currency, array size or mark of a typical year. `backtest` reads those from the export itself."
+            )
+        lines.append(f"Wrote {printable(str(out))}")
+    # A Windows console or pipe may not have every letter of a header.
+    console = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print("\n".join(lines).encode(console, "replace").decode(console))
+
+
+def _check_output(out: Path, file: Path) -> None:
+    require_writable(out, folder=False)
+    if out.exists() and file.exists() and out.samefile(file):
+        raise InputError(f"{out}: is the file to convert, which would be lost. Give --out another name.")
+    if out.suffix.lower() in (".xlsx", ".xls", ".gz", ".zip"):
+        raise InputError(f"{out}: a tidy file is plain CSV. Give --out a name that ends in .csv.")
