@@ -46,7 +46,8 @@ def convert(
         write_tidy(series, out)
         if series.typical_year or series.pv_peak_kw or series.currency:
             lines.append(
-                "A tidy file keeps no currency, array size or mark of a typical year. `backtest` reads those from the export itself."
+                "A tidy file keeps no currency, array size or mark of a typical year. "
+                "`backtest` reads those from the export itself."
             )
         lines.append(f"Wrote {printable(str(out))}")
     # A Windows console or pipe may not have every letter of a header.

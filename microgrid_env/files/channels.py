@@ -10,29 +10,13 @@ import pandas as pd
 
 from microgrid_env.errors import InputError
 from microgrid_env.files import quantities
-from microgrid_env.files.cells import MISSING, is_number, key, same_name
+from microgrid_env.files.cells import MISSING, is_number, key
+from microgrid_env.files.naming import Naming, example_entry, parse_naming
 from microgrid_env.files.quantities import POWERS, PRICES, QUANTITIES, Unit, parse_unit, split_header
 from microgrid_env.files.sources import Source
 from microgrid_env.files.table import Table
 from microgrid_env.files.text import quote
 from microgrid_env.files.time_columns import TIME_WORD
-
-
-@dataclass(frozen=True)
-class Naming:
-    """One `--column` entry. A `column` of None means that the header is to be ignored."""
-
-    entry: str
-    header: str
-    column: str | None
-    unit: str
-
-    def names(self, header: str, position: int | None, path: Path) -> bool:
-        file, colon, rest = self.header.rpartition(f"{path.name}:")
-        own = rest if colon and file[-1:] in ("", "/", "\\") else self.header
-        return (bool(key(own)) and same_name(own, header)) or (
-            position is not None and own == str(position + 1)
-        )
 
 
 @dataclass(frozen=True)
@@ -66,25 +50,6 @@ class Channel:
         return quote(self.header)
 
 
-def parse_naming(entry: str) -> Naming:
-    header, equals, meaning = entry.rpartition("=")
-    quantity, _, unit = (part.strip() for part in meaning.partition(":"))
-    column = QUANTITIES.get(key(quantity))
-    if column is None and key(quantity) in QUANTITIES.values():
-        column, unit = key(quantity), unit or split_header(quantity)[1]
-    if not equals or not header.strip() or (column is None and key(quantity) != "ignore"):
-        raise InputError(
-            f'--column {quote(entry)} is not of the form "HEADER=QUANTITY:UNIT". '
-            f"The quantities are {', '.join(QUANTITIES)}, and ignore."
-        )
-    if column and unit and parse_unit(unit, column) is None:
-        raise InputError(
-            f"--column {quote(entry)}: {quote(unit)} is not a unit of {quantity}. "
-            f"Give one such as {', '.join(quantities.usual_units(column))}."
-        )
-    return Naming(entry, header.strip(), column, unit)
-
-
 def find_channels(
     table: Table, source: Source, time_positions: tuple[int, ...], entries: tuple[str, ...], notes: list[str]
 ) -> tuple[list[Channel], set[str]]:
@@ -97,9 +62,12 @@ def find_channels(
         used |= {naming.entry for naming in own}
         # An entry that also names the file is the longer one, and wins.
         naming = max(own, key=lambda naming: len(naming.header), default=None)
-        if channel := _channel(candidate, naming, source, table.path):
+        if all(cell.lower() in MISSING for cell in candidate.cells):
+            if naming or _described(candidate.header, source)[0]:
+                notes.append(f"{quote(candidate.header)} has no values, and is left out.")
+        elif channel := _channel(candidate, naming, source, table.path):
             channels.append(channel)
-        elif any(map(is_number, candidate.cells.iloc[:2000])):
+        elif not naming and any(map(is_number, candidate.cells.iloc[:2000])):
             unread.append(candidate)
     # A header row with no word for time may be a line of the preamble, which must not be shown.
     shown = bool(source.signature or channels) or any(TIME_WORD.search(key(h)) for h in table.headers)
@@ -108,7 +76,7 @@ def find_channels(
         raise _nothing_understood(names, table.path)
     if names:
         notes.append(f"Not read: {', '.join(map(quote, names[:20]))}. To read one, name it with --column.")
-    return _combined(channels, source, table.path, notes), used
+    return channels, used
 
 
 def _columns(table: Table, time_positions: tuple[int, ...]) -> Iterator[Candidate]:
@@ -139,10 +107,10 @@ def _labelled_rows(table: Table, source: Source) -> Iterator[Candidate]:
 
 def _channel(candidate: Candidate, naming: Naming | None, source: Source, path: Path) -> Channel | None:
     name, stated_unit = split_header(candidate.header)
-    column, usual_unit = _described(candidate.header, name, source)
+    column, usual_unit = _described(candidate.header, source)
     if naming:
         column = naming.column
-    if column is None or all(cell.lower() in MISSING for cell in candidate.cells):
+    if column is None:
         return None
     given_unit = naming.unit if naming else ""
     text = given_unit or usual_unit or stated_unit or candidate.unit
@@ -155,6 +123,8 @@ def _channel(candidate: Candidate, naming: Naming | None, source: Source, path: 
     if unit.kind == "energy" and (
         source.stamps == "state" or (quantities.names_register(name) and not given_unit)
     ):
+        if column not in POWERS:
+            raise _no_unit(candidate.header, column, "running total", path)
         unit = replace(unit, kind="register")
     if given_unit.startswith("-"):
         unit = replace(unit, factor=-unit.factor)
@@ -172,8 +142,9 @@ def _channel(candidate: Candidate, naming: Naming | None, source: Source, path: 
     )
 
 
-def _described(header: str, name: str, source: Source) -> tuple[str | None, str]:
+def _described(header: str, source: Source) -> tuple[str | None, str]:
     """The tidy column and any unit that the source, or else the header's words, give."""
+    name = split_header(header)[0]
     if source.columns is None:
         return quantities.column_named(name), ""
     for pattern, meaning in source.columns.items():
@@ -181,62 +152,6 @@ def _described(header: str, name: str, source: Source) -> tuple[str | None, str]
             quantity, _, unit = meaning.partition(":")
             return QUANTITIES[quantity], unit
     return None, ""
-
-
-def _combined(channels: list[Channel], source: Source, path: Path, notes: list[str]) -> list[Channel]:
-    """Settle the quantities that several channels hold: they take turns, add up, or are refused."""
-    result = []
-    for column in dict.fromkeys(channel.column for channel in channels):
-        own = [channel for channel in channels if channel.column == column]
-        own = _named_only(own, notes)
-        if len(own) > 1 and source.label_columns and source.columns and not source.part_column:
-            own = [_taking_turns(own, path)]
-        elif len(own) > 1:
-            _require_parts(own, source, path)
-            notes.append(f"{column} is the sum of {', '.join(quote(c.part or c.header) for c in own)}.")
-        result += own
-    return result
-
-
-def _named_only(channels: list[Channel], notes: list[str]) -> list[Channel]:
-    """Where the user names a column for a quantity, other columns for it give way."""
-    if not any(channel.entry for channel in channels) or channels[0].rows is not None:
-        return channels
-    notes += [
-        f"Not read: {c.name}, as --column names another for {c.column}." for c in channels if not c.entry
-    ]
-    return [channel for channel in channels if channel.entry]
-
-
-def _taking_turns(channels: list[Channel], path: Path) -> Channel:
-    """Day and night registers, of which each interval has one."""
-    if len({channel.unit for channel in channels}) > 1:
-        raise InputError(f"{path}: the unit of {channels[0].name} changes. Split the file where it does.")
-    rows = np.concatenate([channel.rows for channel in channels if channel.rows is not None])
-    order = np.argsort(rows)
-    return replace(channels[0], rows=rows[order], cells=pd.concat([c.cells for c in channels]).iloc[order])
-
-
-def _require_parts(channels: list[Channel], source: Source, path: Path) -> None:
-    first = channels[0]
-    # "Import T1" and "Import T2" are parts of one whole. "Load (kW)" and "Load (kWh)" are the same twice.
-    keys = [key(channel.header) for channel in channels]
-    numbered = len(set(keys)) == len(keys) and len({re.sub(r"\d+", "#", name) for name in keys}) == 1
-    numbered &= not any(re.search(r"\d{3}", name) for name in keys)
-    meant = all(channel.entry for channel in channels) or numbered
-    if not (source.columns and first.column == "poa_wm2") and not (
-        first.column in (*POWERS, quantities.GRID) and (meant or source.part_column)
-    ):
-        raise InputError(
-            f"{path}: {' and '.join(channel.name for channel in channels[:5])} each hold {first.column}. "
-            f"Leave one out with --column {quote(f'{first.header}=ignore')}, "
-            "or name each power with --column to add them up."
-        )
-
-
-def example_entry(header: str, column: str, unit: str) -> str:
-    quantity = next(name for name, tidy in QUANTITIES.items() if tidy == column)
-    return f"--column {quote(f'{header}={quantity}:{unit}', limit=200)}"
 
 
 def _no_unit(header: str, column: str, stated: str, path: Path) -> InputError:
@@ -250,9 +165,10 @@ def _no_unit(header: str, column: str, stated: str, path: Path) -> InputError:
 
 def _nothing_understood(names: list[str], path: Path) -> InputError:
     if not names:
-        return InputError(f"{path}: has stamps but no column of numbers. Export it again.")
+        return InputError(f"{path}: has stamps, but no column of numbers is left to read. Export it again.")
     return InputError(
-        f"{path}: cannot tell what these columns hold: {', '.join(map(quote, names[:20]))}. Say so for each one "
+        f"{path}: cannot tell what these columns hold: {', '.join(map(quote, names[:20]))}. "
+        "Say so for each one "
         f"that you need, as in {example_entry(names[0], 'load_kw', 'kWh')}. "
         f"The quantities are {', '.join(QUANTITIES)}."
     )

@@ -84,7 +84,7 @@ def place_rows(
 
 
 def _readings(stamps: Stamps, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
-    """Each stamp in UTC by the offset before a change of clock, and by the one after. Mostly they are equal."""
+    """Each stamp in UTC by the offset before a change of clock, and by the one after: mostly the same."""
     stated = ~np.isnan(stamps.offset_ms)
     if stated.all():
         utc_ms = stamps.wall_ms - stamps.offset_ms.astype(np.int64)
@@ -152,8 +152,10 @@ def _padding(
     if (clash := taken & ~idle).any():
         row = clash.argmax()
         raise InputError(
-            f"{path}, line {times.lines[row]}: {show_time(times.stamps.wall_ms[row])} does not exist in {zone}, "
-            "and the hour after it has its own rows. If the file's clock has no summer time, give its offset, "
+            f"{path}, line {times.lines[row]}: "
+            f"{show_time(times.stamps.wall_ms[row])} does not exist in {zone}, "
+            "and the hour after it has its own rows. If the file's clock has no summer time, "
+            "give its offset, "
             "such as --timezone +01:00 or --timezone UTC. Otherwise delete that hour's lines."
         )
     for rows, fate in ((taken, "Left out {} with no value in"), (skipped & ~taken, "Moved forward {} from")):

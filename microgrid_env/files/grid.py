@@ -51,7 +51,7 @@ class Grid:
 def resample(intervals: Intervals, grid: Grid) -> np.ndarray:
     """Each step's mean, weighted by time. A step that is not wholly covered is NaN.
 
-    Intervals and steps are cut into the pieces that they share, so a value reaches only steps that it overlaps.
+    Intervals and steps are cut into the pieces that they share, so a value reaches only its own steps.
     """
     known = ~np.isnan(intervals.means)
     start_ms, end_ms, means = intervals.start_ms[known], intervals.end_ms[known], intervals.means[known]

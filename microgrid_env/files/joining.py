@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.files.balance import with_load
 from microgrid_env.files.grid import Grid, Intervals, resample
 from microgrid_env.files.quantities import TIDY_COLUMNS
 from microgrid_env.files.series import Series
@@ -35,7 +36,7 @@ def join_series(series: Sequence[Series], step: pd.Timedelta, timezone: str) -> 
         names = " and ".join(map(_name, holders["pv_kw"]))
         raise InputError(f"{names}: their PV is not for the same array. Use files for one array.")
     pv_peak_kw = peaks_kw.pop() if peaks_kw else None
-    frame = _with_load(frame, pv_peak_kw is None, notes)
+    frame = with_load(frame, pv_peak_kw is None, notes)
     return Series(
         frame[[column for column in TIDY_COLUMNS if column in frame]],
         pd.Timedelta(step),
@@ -90,23 +91,23 @@ def _common_grid(holders: dict[str, list[Series]], step_ms: int, timezone: str, 
     )
     start_ms, end_ms = int(spans[:, 0].max()), int(spans[:, 1].min())
     if start_ms >= end_ms:
-        periods = {
-            _name(
-                one
-            ): f"{_name(one)} has {', '.join(one.frame)} from {' to '.join(map(show_time, _span_ms(one)))} UTC"
-            for own in dated.values()
-            for one in own
-        }
+        periods = dict.fromkeys(_contents(one) for own in dated.values() for one in own)
         raise InputError(
-            f"The files have no period in common: {'; '.join(periods.values())}. Give files for the same dates."
+            f"The files have no period in common: {'; '.join(periods)}. Give files for the same dates."
         )
     if (spans != (start_ms, end_ms)).any():
         notes.append(
-            f"Only the period that all columns share is used: {show_time(start_ms)} to {show_time(end_ms)} UTC."
+            "Only the period that all columns share is used: "
+            f"{show_time(start_ms)} to {show_time(end_ms)} UTC."
         )
     local = pd.Timestamp(start_ms, unit="ms", tz="UTC").to_pydatetime().astimezone(parse_timezone(timezone))
     midnight = local.replace(hour=0, minute=0, second=0, microsecond=0)
     return Grid.covering(start_ms, end_ms, step_ms, round(midnight.timestamp() * 1000), "The joined data")
+
+
+def _contents(series: Series) -> str:
+    start, end = map(show_time, _span_ms(series))
+    return f"{_name(series)} has {', '.join(series.frame)} from {start} to {end} UTC"
 
 
 def _resampling_notes(series: Series, grid: Grid) -> list[str]:
@@ -115,7 +116,8 @@ def _resampling_notes(series: Series, grid: Grid) -> list[str]:
     if step_ms != grid.step_ms or (_span_ms(series)[0] - grid.first_ms) % step_ms:
         verb = "held" if step_ms > grid.step_ms else "averaged"
         notes.append(
-            f"Its steps of {show_duration(step_ms)} are {verb} over the home's steps of {show_duration(grid.step_ms)}."
+            f"Its steps of {show_duration(step_ms)} are {verb} over the "
+            f"home's steps of {show_duration(grid.step_ms)}."
         )
     if series.typical_year:
         notes.append("The typical year is laid over the period by month, day and hour.")
@@ -137,7 +139,7 @@ def _intervals(series: Series, column: str, grid: Grid) -> Intervals:
 def _into_year_ms(time_ms: np.ndarray) -> np.ndarray:
     """The time since New Year in a year of 365 days. 29 February repeats the 28th."""
     times = pd.DatetimeIndex(time_ms.astype("datetime64[ms]"))
-    days = times.dayofyear.to_numpy(np.int64) - 1
+    days = times.day_of_year.to_numpy(np.int64) - 1
     return (days - (times.is_leap_year & (days >= 59))) * DAY + time_ms % DAY
 
 
@@ -152,8 +154,10 @@ def _merged(column: str, holders: list[Series], grid: Grid) -> np.ndarray:
             other = holders[owner[row]]
             header = holders[number].origins.get(column, [column])[0]
             raise InputError(
-                f"{_name(other)} and {_name(holders[number])} disagree on {column} in {counted(int(clash.sum()), 'step')}, "
-                f"first at {show_time(grid.edges_ms[row])} UTC ({merged[row]:.4g} and {means[row]:.4g}). Leave out "
+                f"{_name(other)} and {_name(holders[number])} disagree on "
+                f"{column} in {counted(int(clash.sum()), 'step')}, "
+                f"first at {show_time(grid.edges_ms[row])} UTC ({merged[row]:.4g} and {means[row]:.4g}). "
+                "Leave out "
                 f'one file, or one column with --column "{_name(holders[number])}:{header}=ignore".'
             )
         new = np.isnan(merged) & ~np.isnan(means)
@@ -172,48 +176,3 @@ def _across_seams(pieces: list[Intervals], grid: Grid) -> np.ndarray:
         means.append(piece.means[later])
         reached_ms = max(reached_ms, piece.end_ms[-1])
     return resample(Intervals(np.concatenate(starts), np.concatenate(ends), np.concatenate(means)), grid)
-
-
-def _with_load(frame: pd.DataFrame, pv_is_measured: bool, notes: list[str]) -> pd.DataFrame:
-    if "import_kw" not in frame:
-        return frame
-    if "export_kw" in frame and "pv_kw" in frame:
-        return _balanced(frame, pv_is_measured, notes)
-    if "load_kw" in frame:
-        return frame
-    if "export_kw" in frame and frame["export_kw"].max() > 0:
-        notes.append(
-            "No file has load or PV, so load is taken as the import and PV as the export. That keeps the flow at "
-            "the meter, but leaves the PV used at home out of both: self-sufficiency comes out too low, and "
-            "scaling the PV has no meaning. Add the inverter's file to mend that."
-        )
-        return frame.assign(load_kw=frame["import_kw"], pv_kw=frame["export_kw"])
-    notes.append(
-        "Load is taken as the import, which assumes that no PV or battery was behind the meter."
-        + (" If the PV in the data was, add the meter's export." if "pv_kw" in frame else "")
-    )
-    return frame.assign(load_kw=frame["import_kw"])
-
-
-def _balanced(frame: pd.DataFrame, pv_is_measured: bool, notes: list[str]) -> pd.DataFrame:
-    """Fill in the load from the balance at the meter, wherever no file gives it."""
-    if not pv_is_measured and not frame["export_kw"].max() > 0:
-        # A meter that never exports has no PV behind it: the modelled array is one that is being considered.
-        return frame.assign(
-            load_kw=_with_load(frame.drop(columns=["export_kw", "pv_kw"]), False, notes)["load_kw"]
-        )
-    balance_kw = frame["import_kw"] - frame["export_kw"] + frame["pv_kw"]
-    load_kw = frame.get("load_kw", balance_kw * np.nan)
-    derived = load_kw.isna() & balance_kw.notna()
-    if derived.any():
-        notes.append(
-            f"Load is derived as import - export + PV in {counted(int(derived.sum()), 'step')}, which assumes "
-            "that no battery was behind the meter."
-            + ("" if pv_is_measured else " The PV is modelled, so that load is only an estimate.")
-        )
-    if (negative := derived & (balance_kw < -1e-9)).any():
-        notes.append(
-            f"The derived load is negative in {counted(int(negative.sum()), 'step')}, down to "
-            f"{balance_kw[negative].min():.3g} kW, and is set to zero there. Check the files' zones and units."
-        )
-    return frame.assign(load_kw=load_kw.fillna(balance_kw.clip(lower=0)))

@@ -68,7 +68,12 @@ _PRICE_UNITS = {
 
 # For each kind of column: its units, and those that a message suggests.
 _UNITS: dict[str, tuple[dict[str, Unit], tuple[str, ...]]] = {
-    **dict.fromkeys((*POWERS, GRID), (_POWER_UNITS, ("kWh", "Wh", "kW", "W", "kWh-register"))),
+    **dict.fromkeys(POWERS, (_POWER_UNITS, ("kWh", "Wh", "kW", "W", "kWh-register"))),
+    # A register that runs both ways cannot be told from one that is reset.
+    GRID: (
+        {name: unit for name, unit in _POWER_UNITS.items() if unit.kind != "register"},
+        ("kWh", "Wh", "kW", "W"),
+    ),
     **dict.fromkeys(PRICES, (_PRICE_UNITS, ("EUR/kWh", "EUR/MWh", "p/kWh", "ct/kWh"))),
     **dict.fromkeys(IRRADIANCES, (_IRRADIANCE_UNITS, ("W/m2", "Wh/m2"))),
     "outdoor_c": (_TEMPERATURE_UNITS, ("C", "F", "K")),
@@ -133,6 +138,9 @@ def split_header(header: str) -> tuple[str, str]:
 def column_named(name: str) -> str | None:
     """The tidy column that a header's name stands for, if its words leave no doubt."""
     telling = "_".join(word for word in name.split("_") if not _FILLER.fullmatch(word))
+    # Grid meters call their two directions consumption and production, and count them by tariff.
+    if re.search(r"(^|_)(tariff?|meter)(_|$)", name) and telling in ("consumption", "usage", "production"):
+        return "import_kw" if telling != "production" else "export_kw" if "tarif" in name else None
     return next((column for column, words in _WORDS.items() if re.fullmatch(words, telling)), None)
 
 

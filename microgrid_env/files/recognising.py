@@ -6,7 +6,7 @@ from pathlib import Path
 from microgrid_env.errors import InputError
 from microgrid_env.files.cells import is_date, is_value
 from microgrid_env.files.options import ReadOptions
-from microgrid_env.files.quantities import is_unit
+from microgrid_env.files.quantities import is_unit, split_header
 from microgrid_env.files.sheet import Sheet, read_sheet
 from microgrid_env.files.sources import GENERIC, SOURCES, Source
 from microgrid_env.files.stamps import NUMERIC_STAMP
@@ -39,9 +39,13 @@ def _unknown_table(sheet: Sheet) -> Table:
         return cut_table(sheet, first - 1, [""] * len(rows[first]))
     if header and _is_unit_row(rows[header]) and _is_wording(rows[header - 1]):
         units = rows[header] + [""] * len(rows[header - 1])
-        names = [f"{n} ({u})" if is_unit(u) else n for n, u in zip(rows[header - 1], units, strict=False)]
-        return cut_table(sheet, header, names)
+        return cut_table(sheet, header, list(map(_with_unit, rows[header - 1], units)))
     return cut_table(sheet, rows.index(rows[header]))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    is_new = is_unit(unit) and split_header(unit)[1] != split_header(name)[1]
+    return f"{name} ({unit})" if is_new else name
 
 
 def _header_row(rows: list[list[str]], stamped: list[bool]) -> int | None:

@@ -12,6 +12,7 @@ from microgrid_env.errors import InputError
 from microgrid_env.files.cells import MISSING, key
 from microgrid_env.files.channels import Channel, find_channels
 from microgrid_env.files.clocks import NOMINAL_YEAR, on_nominal_year, without_strays
+from microgrid_env.files.combining import combine_channels
 from microgrid_env.files.decimals import find_decimal_mark, parse_numbers
 from microgrid_env.files.grid import Grid, Intervals, resample
 from microgrid_env.files.options import ReadOptions
@@ -87,6 +88,7 @@ def read_series(
     notes = [*table.notes, *filter(None, [source.note])]
     times = read_times(table, source, options, notes)
     channels, used = find_channels(table, source, times.positions, options.columns, notes)
+    channels = combine_channels(channels, source, table.path, notes)
     is_tidy = source is GENERIC and all(key(channel.header) == channel.column for channel in channels)
     timing = settle_timing(table, source, times, options, default_timezone, is_tidy, notes)
     tracks = _tracks(table, source, channels, times, timing, options, notes)
@@ -158,10 +160,6 @@ def _frame(tracks: list[Track], path: Path, notes: list[str]) -> tuple[pd.DataFr
             intervals = _to_whole_steps(intervals, grid, notes)
         means = resample(intervals, grid)
         parts = _import_and_export(means, notes) if column == GRID else {column: means}
-        if column == GRID and any(other.channel.column in parts for other in tracks):
-            raise InputError(
-                f"{path}: has both a grid column and import or export. Set one to ignore with --column."
-            )
         for name, values in parts.items():
             columns[name] = columns.get(name, 0.0) + values
     frame = pd.DataFrame({name: columns[name] for name in TIDY_COLUMNS if name in columns}, index=grid.index)

@@ -17,7 +17,7 @@ from microgrid_env.files.cells import is_value
 from microgrid_env.files.text import decode, quote, read_bytes, require_size
 
 HEAD_ROWS = 200  # The header is looked for this far down.
-_SEPARATORS = ",;\t| "
+MAX_ROWS = 25_000_000  # 47 years of one-minute rows.
 
 Row = tuple[int, list[str]]  # The line number, and the cells.
 
@@ -41,8 +41,9 @@ def read_sheet(path: str | Path, encoding: str | None = None, worksheet: str | N
         separator = ","
     else:
         text, notes = decode(content, path, encoding)
-        sample = list(islice(filter(str.strip, _lines(text)), HEAD_ROWS))
-        separator = max(_SEPARATORS, key=lambda candidate: _value_letters(sample, candidate))
+        if text.count("\n") > MAX_ROWS:
+            raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} lines. Split it by period.")
+        separator = _separator(list(islice(filter(str.strip, _lines(text)), HEAD_ROWS)))
         rows = _text_rows(text, separator, path)
     filled = (row for row in rows if any(row[1]))
     head = list(islice(filled, HEAD_ROWS))
@@ -54,6 +55,13 @@ def read_sheet(path: str | Path, encoding: str | None = None, worksheet: str | N
 def _lines(text: str) -> Iterator[str]:
     # StringIO would copy the whole text at four bytes a letter.
     return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def _separator(lines: list[str]) -> str:
+    letters = {separator: _value_letters(lines, separator) for separator in ",;\t|"}
+    if any(letters.values()):
+        return max(letters, key=letters.__getitem__)
+    return " " if _value_letters(lines, " ") else ","
 
 
 def _value_letters(lines: list[str], separator: str) -> int:
@@ -108,7 +116,7 @@ def _workbook_rows(content: bytes, path: Path, wanted: str | None) -> tuple[Iter
             f"{path}: has several sheets with data ({names}). "
             "Save one of them alone or, for a time series, name it with --sheet."
         )
-    notes = [f"Read the sheet {quote(tables[0])}; the others hold no table."] if len(heads) > 1 else []
+    notes = ["Only one sheet of the workbook holds a table, and it was read."] if len(heads) > 1 else []
     return chain(heads[tables[0]], sheets[tables[0]]), notes
 
 

@@ -60,7 +60,7 @@ class Source:
 
     def heads(self, cells: list[str]) -> bool:
         """Whether `cells` is this source's header row."""
-        keys = [key(cell) for cell in cells[:50]]
+        keys = [key(cell).replace("k_wh", "kwh") for cell in cells[:50]]
         return all(any(re.fullmatch(pattern, name) for name in keys) for pattern in self.signature)
 
 
@@ -126,7 +126,6 @@ SOURCES = (
     Source(
         "Green Button CSV",
         signature=("type", "date", "start_time", "(usage|import)(_kwh)?"),
-        date_order="month-first",
         reshape=reshaping.green_button_electricity,
         columns={"usage": "grid", "import": "import", "export": "export"},
     ),

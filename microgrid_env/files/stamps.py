@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +64,7 @@ def split_stamps(cells: pd.Series, path: Path) -> SplitStamps:
     clocks: dict[str, int] = {}
     date_codes, clock_codes = [], []
     for row, cell in enumerate(cells.to_numpy()):
-        match = _SPLIT.match(cell) or _SPLIT.match(_spelled_out(cell))
+        match = _SPLIT.match(cell) or _SPLIT.match(spelled_out(cell))
         if not match:
             raise _not_a_stamp(cells, row, path)
         date_codes.append(dates.setdefault(match[1], len(dates)))
@@ -72,7 +72,7 @@ def split_stamps(cells: pd.Series, path: Path) -> SplitStamps:
     return SplitStamps(cells, np.array(date_codes), list(dates), np.array(clock_codes), list(clocks))
 
 
-def _spelled_out(cell: str) -> str:
+def spelled_out(cell: str) -> str:
     """A stamp that is one number, in ISO form. Other text comes back with plain spaces."""
     if not NUMERIC_STAMP.fullmatch(cell):
         return " ".join(cell.split())
@@ -80,7 +80,7 @@ def _spelled_out(cell: str) -> str:
         return f"{cell[:8]}T{cell[8:]}"
     number = float(cell.replace(",", "."))
     if number < 1e5:
-        return str(np.datetime64("1899-12-30") + np.timedelta64(round(number * 86_400), "s"))
+        return str(datetime(1899, 12, 30) + timedelta(seconds=round(number * 86_400)))
     return f"{np.datetime64(round(number if number > 1e11 else number * SECOND), 'ms')}Z"
 
 
@@ -118,7 +118,7 @@ def _offset_ms(zone: str) -> float:
 
 
 def _day_number(text: str, order: str) -> int | None:
-    """Days since 1970, or None if there is no such date. `order` counts only where the form allows a doubt."""
+    """Days since 1970, or None for no such date. `order` counts only where the form leaves a doubt."""
     numbers = re.findall(r"\d+", text)
     if word := re.search(r"[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text)):
         month = next((i for i, names in enumerate(_MONTHS, 1) if re.match(names, key(word[0]))), 0)
@@ -179,14 +179,7 @@ def show_time(time_ms: float) -> str:
 
 
 def show_duration(duration_ms: float) -> str:
-    size, unit = next(
-        (size, unit)
-        for least, size, unit in (
-            (3 * DAY, DAY, "days"),
-            (2 * HOUR, HOUR, "h"),
-            (MINUTE, MINUTE, "min"),
-            (0, SECOND, "s"),
-        )
-        if duration_ms >= least
-    )
-    return f"{round(duration_ms / size, 2):g} {unit}"
+    for least_ms, size_ms, unit in ((3 * DAY, DAY, "days"), (2 * HOUR, HOUR, "h"), (MINUTE, MINUTE, "min")):
+        if duration_ms >= least_ms:
+            return f"{round(duration_ms / size_ms, 2):g} {unit}"
+    return f"{duration_ms / SECOND:g} s"

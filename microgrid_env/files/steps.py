@@ -87,7 +87,8 @@ def common_step(start_ms: np.ndarray, steps_ms: np.ndarray, notes: list[str]) ->
     if len(changes):
         row = changes[0]
         notes.append(
-            f"The step changes {counted(len(changes), 'time')}, first from {show_duration(steps_ms[row - 1])} to "
+            f"The step changes {counted(len(changes), 'time')}, first "
+            f"from {show_duration(steps_ms[row - 1])} to "
             f"{show_duration(steps_ms[row])} at {show_time(start_ms[row])} UTC. "
             f"Values are spread evenly over steps of {show_duration(step_ms)}."
         )

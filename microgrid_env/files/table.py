@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.files.cells import MISSING, is_value, key, same_name
+from microgrid_env.files.cells import MISSING, is_number, is_value, key, same_name
 from microgrid_env.files.decimals import find_decimal_mark, parse_numbers
 from microgrid_env.files.sheet import Row, Sheet, read_sheet
 from microgrid_env.files.text import counted, quote
 
-MAX_ROWS = 25_000_000  # 47 years of one-minute rows.
 MAX_CELLS = 200_000_000
 _SUMMARY = re.compile(r"(grand_|sub_?)?(totals?|totaal|totale|sum|summe|somme|gesamt|average|mean)(_\D*)?")
 
@@ -136,7 +135,7 @@ def _data_rows(rows: Iterable[Row], names: list[str], skipped: list[int], path: 
             skipped.append(line)
         elif len(cells) == width:
             yield line, cells
-        elif not any(cells[width:]) or not any(map(is_value, cells)):
+        elif not any(cells[width:]) or _is_remark(cells):
             yield line, (cells + [""] * width)[:width]
         else:
             raise InputError(
@@ -150,10 +149,8 @@ def _gather(rows: Iterator[Row], width: int, path: Path) -> tuple[np.ndarray, np
     lines, cells, count = [np.empty(0, int)], [np.empty((0, width), object)], 0
     while batch := list(islice(rows, 500)):
         count += len(batch)
-        if count > MAX_ROWS or count * width > MAX_CELLS:
-            raise InputError(
-                f"{path}: is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it by period."
-            )
+        if count * width > MAX_CELLS:
+            raise InputError(f"{path}: has more than the limit of {MAX_CELLS:,} cells. Split it by period.")
         lines.append(np.array([line for line, _ in batch]))
         cells.append(np.array([row for _, row in batch], dtype=object))
     return np.concatenate(lines), np.concatenate(cells)
@@ -166,10 +163,19 @@ def _end_of_data(cells: np.ndarray) -> int:
     return end
 
 
-def _is_note(row: np.ndarray, first_row: np.ndarray) -> bool:
+def _is_remark(row: Iterable[str]) -> bool:
+    """Whether a row is only words, or a total."""
     filled = [cell for cell in row if cell]
-    if not any(map(is_value, filled)) or _SUMMARY.fullmatch(key(filled[0])):
+    return not any(map(is_value, filled)) or bool(_SUMMARY.fullmatch(key(filled[0])))
+
+
+def _is_note(row: np.ndarray, first_row: np.ndarray) -> bool:
+    if _is_remark(row):
         return True
-    # A line such as "Rows, 96" has words where the data has a value. A full row is rather a typing error.
-    worded = is_value(first_row[0]) and row[0].lower() not in MISSING and not re.search(r"\d", row[0])
-    return worded and (len(filled) < np.count_nonzero(first_row != "") or row[0].endswith(":"))
+    if not is_value(first_row[0]) or row[0].lower() in MISSING or re.search(r"\d", row[0]):
+        return False
+    # "Rows, 96" has words where the data has a value. A row that is otherwise like the data is a slip.
+    alike = all(
+        is_number(cell) == is_number(model) for cell, model in zip(row[1:], first_row[1:], strict=True)
+    )
+    return not alike or row[0].endswith(":")

@@ -14,11 +14,14 @@ from microgrid_env.files.options import ReadOptions
 from microgrid_env.files.sources import Source
 from microgrid_env.files.stamps import (
     DAY,
+    HOUR,
+    MINUTE,
     NUMERIC_STAMP,
     ZONE_HOURS,
     Stamps,
     find_date_order,
     parse_stamps,
+    spelled_out,
     split_stamps,
 )
 from microgrid_env.files.table import Table
@@ -53,6 +56,8 @@ class RowTimes:
 
 def read_times(table: Table, source: Source, options: ReadOptions, notes: list[str]) -> RowTimes:
     positions = _time_positions(table, source, options)
+    if options.time_columns and (source.time_columns or not _named_positions(table, options)):
+        notes.append("--time-column does not apply to this file, whose own time columns were used.")
     closing = [i for i in positions if _END_WORD.search(key(table.headers[i]))]
     opening = [i for i in positions if i not in closing]
     # "Date, End time" is one stamp, and "Date, Start time, End time" is two.
@@ -69,11 +74,17 @@ def read_times(table: Table, source: Source, options: ReadOptions, notes: list[s
     return RowTimes(cells.index.to_numpy(), stamps, ends, tuple(positions), marks, _zone_in(header))
 
 
+def _named_positions(table: Table, options: ReadOptions) -> list[int]:
+    return [
+        position
+        for position, header in enumerate(table.headers)
+        if any(same_name(name, header) or name == str(position + 1) for name in options.time_columns)
+    ]
+
+
 def _time_positions(table: Table, source: Source, options: ReadOptions) -> list[int]:
     headers = dict(enumerate(table.headers))
-    named = [
-        i for i, h in headers.items() if any(same_name(n, h) or n == str(i + 1) for n in options.time_columns)
-    ]
+    named = _named_positions(table, options)
     if source.time_columns:
         named = [i for i, header in headers.items() if re.fullmatch(source.time_columns, key(header))]
     found = named or [i for i in headers if _holds_dates(table, i) or _holds_clocks(table, i)]
@@ -100,7 +111,9 @@ def _holds_clocks(table: Table, position: int) -> bool:
 def _has_clock(table: Table, position: int) -> bool:
     """Whether the column tells times of day. A workbook gives plain dates a time of 00:00:00."""
     sample = table.column(position).iloc[:50]
-    timed = any(re.search(r"\d:\d|\d{9}", cell) and not cell.endswith(" 00:00:00") for cell in sample)
+    timed = any(
+        re.search(r"\d:\d|\d{9}|^\d{5}[.,]\d", cell) and not cell.endswith(" 00:00:00") for cell in sample
+    )
     return timed or _holds_clocks(table, position)
 
 
@@ -124,7 +137,9 @@ def _stamp_cells(table: Table, positions: list[int]) -> tuple[pd.Series, list[in
     times = times.str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
     if not dates:
         return times, clocks
-    return table.column(dates[0]).str.removesuffix(" 00:00:00") + " " + times.to_numpy(), dates + clocks
+    days = table.column(dates[0])
+    plain = {day: spelled_out(day).removesuffix(" 00:00:00") + " " for day in days.unique()}
+    return days.map(plain).astype(object) + times.to_numpy(object), dates + clocks
 
 
 def _split_ranges(cells: pd.Series, path: Path) -> tuple[pd.Series, pd.Series | None]:
@@ -161,7 +176,8 @@ def _parse(
     stamps, ends = parse_stamps(starts, order, path), parse_stamps(closes, order, path)
     if dateless:
         # An end up to an hour before its start is the clock going back, not the next day.
-        ahead_ms = (ends.wall_ms - stamps.wall_ms + DAY // 24) % DAY - DAY // 24
+        ahead_ms = (ends.wall_ms - stamps.wall_ms + HOUR) % DAY - HOUR
+        ahead_ms[ahead_ms == -MINUTE] += DAY  # From 00:00 to 23:59.
         ends = replace(ends, wall_ms=stamps.wall_ms + ahead_ms)
     return stamps, ends
 

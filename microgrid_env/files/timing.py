@@ -68,7 +68,8 @@ def _zone(
     if given:
         if source.timezone and given != source.timezone:
             notes.append(
-                f"Stamps are read in {printable(given)} as asked, though this source writes {source.timezone}."
+                f"Stamps are read in {printable(given)} as asked, though "
+                f"this source writes {source.timezone}."
             )
         return given, f"{printable(given)}, as given"
     if source.timezone:
@@ -78,7 +79,8 @@ def _zone(
         return default, f"{default}, the home's zone"
     row = local.argmax()
     raise InputError(
-        f"{table.path}, line {times.lines[row]}: {show_time(times.stamps.wall_ms[row])} has no time zone. Give it, "
+        f"{table.path}, line {times.lines[row]}: {show_time(times.stamps.wall_ms[row])} has no time zone. "
+        "Give it, "
         "as in --timezone Europe/Paris, or --timezone +10:00 for a clock with no summer time."
     )
 
@@ -92,13 +94,14 @@ def _marks(
         return stated
     if given:
         return given
-    if times.stamps.has_hour_24 and _runs_to_midnight(times.stamps):
+    if times.stamps.has_hour_24:
         notes.append("The days run to 24:00, so each stamp is taken as the end of its interval.")
         return "end"
     in_utc = is_tidy and not times.stamps.offset_ms.any()
     if _runs_to_midnight(times.stamps) and not in_utc:
         raise InputError(
-            f"{path}: starts one step after midnight and ends at midnight, as if its stamps marked the end of "
+            f"{path}: starts one step after midnight and ends at midnight, "
+            "as if its stamps marked the end of "
             "each interval. Give --stamps end or --stamps start."
         )
     if not is_tidy:

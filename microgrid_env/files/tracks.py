@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.files.channels import Channel, example_entry
+from microgrid_env.files.channels import Channel
 from microgrid_env.files.clocks import Placed, place_rows
 from microgrid_env.files.grid import Intervals
+from microgrid_env.files.naming import example_entry
 from microgrid_env.files.plausibility import check_kind, within_limits
 from microgrid_env.files.quantities import PRICES, split_header
 from microgrid_env.files.registers import register_power
@@ -38,6 +39,7 @@ def read_tracks(
     tracks = []
     for channel, own in zip(channels, values.T, strict=True):
         if np.isnan(own).all():
+            notes.append(f"{channel.name} has no values in the file's period, and is left out.")
             continue
         check_kind(channel, placed.utc_ms, own, timing.path, notes)
         if channel.unit.kind == "register":
@@ -65,17 +67,19 @@ def _without_repeats(
         return placed, values
     firsts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     merged = np.fmax.reduceat(values, firsts)
-    differing = (merged - np.fmin.reduceat(values, firsts) > 1e-9).any(axis=1)
+    differing = np.count_nonzero(merged - np.fmin.reduceat(values, firsts) > 1e-9, axis=1)
     if placed.duration_ms is not None:
-        differing[group[placed.duration_ms != placed.duration_ms[firsts][group]]] = True
+        differing[group[placed.duration_ms != placed.duration_ms[firsts][group]]] = 1
     if timing.marks == "state":  # A state can change twice in an instant, and the later one stands.
         merged = values[np.r_[firsts[1:], len(values)] - 1]
     elif differing.any():
         rows = placed.rows[group == differing.argmax()]
         raise InputError(
-            f"{timing.path}, lines {' and '.join(map(str, sorted(times.lines[rows])[:3]))}: different values for "
+            f"{timing.path}, lines {' and '.join(map(str, sorted(times.lines[rows])[:3]))}: "
+            "different values for "
             f"{show_time(times.stamps.wall_ms[rows[0]])}. If the clock went back then, give its zone with "
-            "--timezone, such as Europe/Paris. Otherwise keep one row for each time, and one meter in each file."
+            "--timezone, such as Europe/Paris. Otherwise keep one row for each time, "
+            "and one meter in each file."
         )
     first_line = times.lines[placed.rows[~is_first]].min()
     notes.append(
@@ -113,7 +117,8 @@ def _require_detail(spacing_ms: np.ndarray, path: Path) -> None:
         )
     if (usual_ms := np.median(spacing_ms)) > DAY / 2:
         raise InputError(
-            f"{path}: has a row about every {show_duration(usual_ms)}, which does not show the course of a day. "
+            f"{path}: has a row about every {show_duration(usual_ms)}, "
+            "which does not show the course of a day. "
             "Export hourly or finer data."
         )
 
