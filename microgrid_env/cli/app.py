@@ -1,10 +1,16 @@
 """The `microgrid` command. Each subcommand parses, calls the library and prints."""
 
+import io
 import sys
 
 import typer
 
+from microgrid_env.cli.backtest import backtest
+from microgrid_env.cli.compare import compare
 from microgrid_env.cli.convert import convert
+from microgrid_env.cli.home import home
+from microgrid_env.cli.terminal import say
+from microgrid_env.cli.train import train
 from microgrid_env.errors import InputError
 
 app = typer.Typer(
@@ -14,19 +20,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-app.command()(convert)
-
-
-@app.callback()
-def _root() -> None:
-    pass
+for command in (compare, train, home, convert, backtest):
+    app.command()(command)
 
 
 def main() -> None:
+    # Redirected output is UTF-8 everywhere. On Windows it would be a code page that lacks some of our signs.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app()
+        app(prog_name="microgrid")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         sys.exit(2)

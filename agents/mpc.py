@@ -1,0 +1,139 @@
+"""Model predictive control (the paper's section IV-A)."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from agents.base import (
+    Arrays,
+    Planner,
+    action_of_flows,
+    net_load_kw,
+    require_choice,
+    state_of,
+    stored_array,
+)
+from agents.forecasts import FORECASTERS, Forecaster
+from agents.heuristic import HeuristicAgent
+from agents.planning.grid_prices import convex_terms, nonconvex_steps
+from agents.planning.horizon import TIE_BREAKS, HorizonPlan, mpc_ties
+from agents.planning.program import SolverError
+from microgrid_env.errors import InputError
+from microgrid_env.harness.loading import load_class
+from microgrid_env.model.names import OBS_STEP
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+MOST_KEPT_STEPS = 10_000  # summed over the LPs that are kept warm: it caps their memory
+
+
+class RollingPlanner(Planner):
+    """Solves an LP at every step and keeps its first decision. If a solve fails, the heuristic acts."""
+
+    def __init__(self, tie_break: str) -> None:
+        self.tie_break = require_choice("tie_break", tie_break, TIE_BREAKS)
+        self._plans: dict[Any, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_plans": {}}  # HiGHS models do not pickle, and are rebuilt on demand
+
+    def _attach(self, problem: Problem) -> None:
+        self._problem, self._plans = problem, {}
+        self._terms, self._ties = convex_terms(problem), mpc_ties(problem, self.tie_break)
+        self._visits = np.zeros(problem.steps, int)
+        self.stand_in_steps = nonconvex_steps(problem)
+
+    def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def act(self, obs: np.ndarray) -> np.ndarray:
+        obs = self._checked(obs)[0]
+        step = int(obs[OBS_STEP])
+        self._visits[step] += 1
+        try:
+            return action_of_flows(self.problem, self._first_flows_kw(step, obs))
+        except SolverError:
+            self.fallbacks += 1
+            self._plans = {}
+            return HeuristicAgent().fit(self.problem).act(obs)
+
+
+def _make_forecaster(given: str | Forecaster) -> Any:
+    if isinstance(given, str):
+        if given not in FORECASTERS and ":" not in given:
+            raise InputError(f"forecaster must be {', '.join(FORECASTERS)} or file.py:Class, not {given!r}.")
+        given = (FORECASTERS.get(given) or load_class(given))()
+    if not callable(getattr(given, "forecast", None)):
+        raise InputError(f"A forecaster needs a method forecast(obs), and {type(given).__name__} has none.")
+    return given
+
+
+class MPCAgent(RollingPlanner):
+    """Plans to the end of the horizon on one forecast.
+
+    `forecaster` is `ar` (the paper's), `mean`, a `Forecaster`, or `file.py:Class`. The plan has many optima:
+    `tie_break` heats the tank `early`, which leaves a reserve for a bath, or `late`.
+    """
+
+    def __init__(self, forecaster: str | Forecaster = "ar", tie_break: str = "early") -> None:
+        super().__init__(tie_break)
+        self.forecaster = _make_forecaster(forecaster)
+
+    def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
+        super().fit(problem, scenarios)
+        self._attach(problem)
+        if hasattr(self.forecaster, "fit"):
+            self.forecaster.fit(problem, scenarios)
+        return self
+
+    def reset(self) -> None:
+        if hasattr(self.forecaster, "reset"):
+            self.forecaster.reset()
+
+    def _forecast_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
+        shape = (2, self.problem.steps - step)
+        given = self.forecaster.forecast(obs)
+        try:
+            forecast_kw = np.array(given, float)
+        except (TypeError, ValueError):
+            forecast_kw = np.zeros(0)
+        if forecast_kw.shape != shape or not np.isfinite(forecast_kw).all() or forecast_kw[1].min() < 0:
+            raise InputError(
+                f"{type(self.forecaster).__name__}.forecast must return net load and hot water, each as "
+                f"{shape[1]} finite numbers (one per step that is left), with no hot water below 0"
+            )
+        if self.problem.home.sees_current_step:
+            forecast_kw[0, 0] = net_load_kw(obs)
+        return forecast_kw
+
+    def _plan_for(self, step: int) -> HorizonPlan:
+        """An LP for each starting step is small and barely changes between episodes, but pays only on reuse."""
+        steps = self.problem.steps
+        stride = math.ceil(steps * steps / 2 / MOST_KEPT_STEPS) if self._visits[step] > 1 else steps
+        if (first := step - step % stride) not in self._plans:
+            self._plans[first] = HorizonPlan(self.problem, self._terms, self._ties, first)
+        return self._plans[first]
+
+    def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
+        return self._plan_for(step).first_flows_kw(step, state_of(obs), *self._forecast_kw(step, obs))
+
+    def export_policy(self) -> tuple[dict[str, Any], Arrays]:
+        names = {kind: name for name, kind in FORECASTERS.items()}
+        if type(self.forecaster) not in names:
+            raise InputError(
+                "MPC with a forecaster of your own cannot be saved: a policy file holds no code."
+            )
+        arrays = {
+            name: value for name, value in vars(self.forecaster).items() if isinstance(value, np.ndarray)
+        }
+        return {"forecaster": names[type(self.forecaster)], "tie_break": self.tie_break}, arrays
+
+    @classmethod
+    def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
+        # Only a built-in name passes, so that opening a file never runs code that it points to.
+        agent = cls(require_choice("forecaster", settings["forecaster"], FORECASTERS), settings["tie_break"])
+        agent.fit(problem, Scenarios(np.zeros(problem.steps)))
+        for name in agent.export_policy()[1]:
+            setattr(agent.forecaster, name, stored_array(arrays, name, (2, problem.steps)))
+        return agent

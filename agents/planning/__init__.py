@@ -1,0 +1,1 @@
+"""Linear plans over a horizon, solved by HiGHS."""

@@ -1,0 +1,274 @@
+"""The SDDP agents: train cuts offline, then solve one small stage problem per decision."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from agents.base import (
+    Arrays,
+    Planner,
+    action_of_flows,
+    hot_water_kw,
+    net_load_kw,
+    require_choice,
+    require_count,
+    require_number,
+    state_of,
+)
+from agents.heuristic import HeuristicAgent
+from agents.planning.grid_prices import nonconvex_steps, planning_state
+from agents.planning.program import SolverError
+from agents.sddp import storage
+from agents.sddp.compiled_solver import CompiledSolver
+from agents.sddp.compiled_stage import Model, solve_stage
+from agents.sddp.cuts import Cuts
+from agents.sddp.highs_solver import HighsSolver
+from agents.sddp.lattice import Lattice, independent_lattice
+from agents.sddp.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
+from agents.sddp.risk import MeanCVaR
+from agents.sddp.solver import StageSolver
+from agents.sddp.stages import stage_table
+from agents.sddp.training import (
+    GapClosed,
+    Iteration,
+    IterationLimit,
+    StoppingRule,
+    TimeLimit,
+    iterate,
+    policy_gap,
+)
+from microgrid_env.jit import kernel
+from microgrid_env.model.names import HOT_WATER, INDOOR, LOAD, OBS_STATE, OBS_STEP, OBS_UNCERTAIN, PV
+from microgrid_env.model.physics import write_action_of_flows
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+SOLVERS: dict[str, type[StageSolver]] = {"compiled": CompiledSolver, "highs": HighsSolver}
+MOST_ITERATIONS = 3000
+BOUND_PASSES = 40
+
+
+@kernel
+def _decide(
+    model: Model,
+    regimes: Regimes,
+    sees: bool,
+    limit_kw: np.ndarray,
+    obs: np.ndarray,
+    actions: np.ndarray,
+    first: int,
+) -> int:
+    """Fill `actions` from row `first` on. Returns the row that failed, or the number of rows."""
+    for row in range(first, len(obs)):
+        step = int(obs[row, OBS_STEP])
+        net_kw = obs[row, OBS_UNCERTAIN + LOAD] - obs[row, OBS_UNCERTAIN + PV]
+        regime = regime_of(regimes, step, net_kw, obs[row, OBS_UNCERTAIN + HOT_WATER])
+        if not solve_stage(model, step, regime, obs[row, OBS_STATE:OBS_UNCERTAIN], net_kw if sees else 0.0):
+            return row
+        write_action_of_flows(limit_kw, model.work[0].z, actions[row])
+    return len(obs)
+
+
+class SDDPAgent(Planner):
+    """The paper's SDDP (section IV-B): each step's demand is independent of the last.
+
+    | Option        | Meaning                                                                            |
+    |---------------|------------------------------------------------------------------------------------|
+    | points        | Quantization points per step, in training                                          |
+    | online_points | The same when deciding. The default is `points`                                    |
+    | tolerance     | Stop when the policy is this near the lower bound, as a share of the cost of 1 kW  |
+    |               | over the horizon                                                                   |
+    | iterations    | Run exactly so many instead                                                        |
+    | minutes       | Stop after this long at the latest                                                 |
+    | risk_weight   | The weight of CVaR beside the mean, at each step. 0 is risk neutral                |
+    | risk_tail     | The worst share of a step's outcomes that CVaR averages                            |
+    | solver        | `compiled`, or `highs` for the plain reference                                     |
+    | stop          | A rule of your own, given the list of iterations so far, in place of `tolerance`   |
+    """
+
+    def __init__(
+        self,
+        points: int = 20,
+        online_points: int | None = None,
+        tolerance: float = 1e-3,
+        iterations: int | None = None,
+        minutes: float | None = None,
+        risk_weight: float = 0.0,
+        risk_tail: float = 0.05,
+        solver: str = "compiled",
+        seed: int = 0,
+        stop: StoppingRule | None = None,
+    ) -> None:
+        self.points = require_count("points", points, 1, 1000)
+        self.online_points = (
+            None if online_points is None else require_count("online_points", online_points, 1, 1000)
+        )
+        self.tolerance = require_number("tolerance", tolerance, 0, 1)
+        self.iterations = None if iterations is None else require_count("iterations", iterations)
+        self.minutes = None if minutes is None else require_number("minutes", minutes, 1e-6, 1e6)
+        self.risk = MeanCVaR(
+            require_number("risk_weight", risk_weight, 0, 1), require_number("risk_tail", risk_tail, 1e-6, 1)
+        )
+        self.solver_name = require_choice("solver", solver, SOLVERS)
+        self.seed = require_count("seed", seed, 0, 2**63)
+        self.stop = stop
+        self.log: list[Iteration] = []
+        self.diagnostics: dict[str, Any] = {}
+        self._earlier_handovers = 0
+        self._solver: StageSolver | None = None
+
+    @property
+    def solver(self) -> StageSolver:
+        assert self.problem and self._solver
+        return self._solver
+
+    @property
+    def handovers(self) -> int:
+        return self._earlier_handovers + (self._solver.handovers if self._solver else 0)
+
+    @property
+    def training_log(self) -> list[dict[str, float]]:
+        """The bounds by iteration. The upper one is the lower plus the mean gap of the last few passes."""
+        gaps = [each.gap for each in self.log]
+        rows = [
+            {"iteration": index + 1, "seconds": each.seconds, "lower_bound": each.lower_bound}
+            for index, each in enumerate(self.log)
+        ]
+        for index, row in enumerate(rows):
+            recent = gaps[index - min(index // 4, 40) : index + 1]
+            row["upper_bound"] = row["lower_bound"] + sum(recent) / len(recent)
+        return rows
+
+    def _lattice(self, problem: Problem, scenarios: Scenarios, points: int) -> tuple[Lattice, Regimes]:
+        return independent_lattice(scenarios, points, problem.home.sees_current_step), Regimes.single(
+            problem.steps
+        )
+
+    def _attach(self, problem: Problem, solver: StageSolver, regimes: Regimes) -> None:
+        self._earlier_handovers = self.handovers
+        self._problem, self._solver, self._regimes = problem, solver, regimes
+        self.stand_in_steps = nonconvex_steps(problem)
+
+    def _stopping_rules(self, problem: Problem) -> tuple[StoppingRule, list[StoppingRule]]:
+        """The rule that means success, and the limits that end training short of it."""
+        cost_scale = problem.step_hours * max(np.abs(problem.import_price).sum(), 1e-3)
+        limits: list[StoppingRule] = [TimeLimit(60 * self.minutes)] if self.minutes else []
+        if self.iterations:
+            return IterationLimit(self.iterations), limits
+        return self.stop or GapClosed(self.tolerance * cost_scale), limits or [
+            IterationLimit(MOST_ITERATIONS)
+        ]
+
+    def fit(
+        self, problem: Problem, scenarios: Scenarios, progress: Callable[[str], None] | None = None
+    ) -> Self:
+        """Train. If this is interrupted after its first iteration, the agent keeps the policy reached so far."""
+        scenarios.require_steps(problem.steps, "The training scenarios")
+        lattice, regimes = self._lattice(problem, scenarios, self.points)
+        cuts = Cuts.with_final_cost(problem, lattice.regimes)
+        solver = SOLVERS[self.solver_name](stage_table(problem), lattice, cuts, self.risk)
+        start, random = planning_state(problem, problem.start), np.random.default_rng(self.seed)
+        # The first step's discomfort is in no stage, as no decision can change it.
+        opening = (
+            problem.step_hours * problem.discomfort_price * max(0, problem.setpoint_c[0] - start[INDOOR])
+        )
+        goal, limits = self._stopping_rules(problem)
+        self.log = []
+        for iteration in iterate(solver, start, random):
+            self.log.append(iteration._replace(lower_bound=iteration.lower_bound + opening))
+            self.diagnostics = {"lower_bound": self.log[-1].lower_bound, "iterations": len(self.log)}
+            if len(self.log) == 1:
+                self._attach(problem, solver, regimes)
+            if progress and len(self.log) % 10 == 0:
+                progress(f"iteration {len(self.log)}, lower bound {self.log[-1].lower_bound:.4f}")
+            if (reached := goal(self.log)) or any(limit(self.log) for limit in limits):
+                break
+        self.notes = (
+            [] if reached else [f"training stopped at its limit of {len(self.log)} iterations, unconverged"]
+        )
+        self._finish(scenarios, start, random)
+        return self
+
+    def _finish(self, scenarios: Scenarios, start: np.ndarray, random: np.random.Generator) -> None:
+        gap, half_width = policy_gap(self.solver, start, random, BOUND_PASSES)
+        self.diagnostics |= {
+            "upper_bound": self.diagnostics["lower_bound"] + gap,
+            "upper_bound_ci95": half_width,
+        }
+        if self.online_points not in (None, self.points):
+            lattice, regimes = self._lattice(self.problem, scenarios, self.online_points or self.points)
+            online = type(self.solver)(self.solver.stages, lattice, self.solver.cuts, self.risk)
+            self._attach(self.problem, online, regimes)
+            policy_gap(online, start, random, BOUND_PASSES)  # fills the new solver's cache
+
+    def _flows_kw(self, obs: np.ndarray) -> np.ndarray:
+        step, net_kw = int(obs[OBS_STEP]), float(net_load_kw(obs))
+        regime = regime_of(self._regimes, step, net_kw, float(hot_water_kw(obs)))
+        seen_kw = net_kw if self.problem.home.sees_current_step else 0.0
+        return self.solver.solve(step, regime, state_of(obs), seen_kw).flows_kw
+
+    def _act_alone(self, obs: np.ndarray) -> np.ndarray:
+        try:
+            return action_of_flows(self.problem, self._flows_kw(obs))
+        except SolverError:
+            self.fallbacks += 1
+            return HeuristicAgent().fit(self.problem).act(obs)
+
+    def act(self, obs: np.ndarray) -> np.ndarray:
+        return self.act_batch(obs)[0]
+
+    def act_batch(self, obs: np.ndarray) -> np.ndarray:
+        obs, problem, solver = self._checked(obs), self.problem, self.solver
+        if not isinstance(solver, CompiledSolver):
+            return np.array([self._act_alone(row) for row in obs])
+        actions, row = np.empty((len(obs), 3), np.float32), 0
+        setting = solver.model, self._regimes, problem.home.sees_current_step, problem.flow_max_kw
+        while (row := _decide(*setting, obs, actions, row)) < len(obs):
+            actions[row] = self._act_alone(obs[row])
+            row += 1
+        return actions
+
+    def _settings(self) -> dict[str, Any]:
+        risk = {"risk_weight": self.risk.weight, "risk_tail": self.risk.tail}
+        return {"points": self.points, "solver": self.solver_name, "seed": self.seed, **risk}
+
+    def export_policy(self) -> tuple[dict[str, Any], Arrays]:
+        arrays = storage.to_arrays(self.solver, self._regimes) | {"log": np.array(self.log)}
+        return {"options": self._settings(), "diagnostics": self.diagnostics}, arrays
+
+    @classmethod
+    def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
+        agent = cls(**settings["options"])
+        solver, regimes = storage.from_arrays(
+            arrays, SOLVERS[agent.solver_name], stage_table(problem), agent.risk
+        )
+        agent._attach(problem, solver, regimes)
+        agent.diagnostics = {
+            name: value for name, value in settings["diagnostics"].items() if math.isfinite(value)
+        }
+        agent.log = [Iteration(*row) for row in arrays["log"].tolist()]
+        return agent
+
+
+class MarkovSDDPAgent(SDDPAgent):
+    """SDDP whose law depends on a regime: the latest net load's bin, and whether hot water was just drawn.
+
+    `bins` is 1, 2, 3, 4 or 6, and `points` counts the points for each pair of regimes. The other options are
+    those of `SDDPAgent`.
+    """
+
+    def __init__(
+        self, bins: int = 4, points: int = 4, seed: int = 0, minutes: float | None = None, **options: Any
+    ) -> None:
+        super().__init__(points=points, seed=seed, minutes=minutes, **options)
+        self.bins = require_choice("bins", bins, tuple(BIN_EDGES))
+
+    def _lattice(self, problem: Problem, scenarios: Scenarios, points: int) -> tuple[Lattice, Regimes]:
+        return markov_lattice(
+            scenarios, problem.step_hours, self.bins, points, problem.home.sees_current_step
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"bins": self.bins}

@@ -1,0 +1,127 @@
+"""The cuts that bound each value function from below, and their selection."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from microgrid_env.jit import inlined, kernel, vectorised
+from microgrid_env.model.problem import Problem
+
+_FIRST_CAPACITY = 64
+GAIN = 1e-9  # a cut that raises the bound by less is not kept
+
+
+class Cuts(NamedTuple):
+    """V[step, regime](x) ≥ slope · x + intercept. The discomfort of `step` itself is not part of V.
+
+    `planes` has shape (steps + 1, regimes, states + 1, capacity): a cut is a column, with its intercept last,
+    so that scans vectorise. `origins` has the state at which each was made.
+    """
+
+    planes: np.ndarray
+    origins: np.ndarray
+    count: np.ndarray
+
+    @classmethod
+    def blank(cls, steps: int, regimes: int, states: int, capacity: int = _FIRST_CAPACITY) -> "Cuts":
+        nodes = (steps + 1, regimes)
+        return cls(
+            np.zeros((*nodes, states + 1, capacity)),
+            np.zeros((*nodes, capacity, states)),
+            np.zeros(nodes, np.int64),
+        )
+
+    @classmethod
+    def with_final_cost(cls, problem: Problem, regimes: int) -> "Cuts":
+        """Σ κ·max(0, target − x) is exactly the highest of one plane per subset of the states."""
+        states = len(problem.start)
+        subsets = np.array(list(itertools.product([0, 1], repeat=states)))
+        prices = np.unique(subsets * problem.final_price[-1], axis=0)
+        cuts = cls.blank(problem.steps, regimes, states, max(_FIRST_CAPACITY, len(prices)))
+        cuts.planes[-1, :, :, : len(prices)] = np.column_stack([-prices, prices @ problem.end_target]).T
+        cuts.count[-1] = len(prices)
+        return cuts
+
+    @property
+    def capacity(self) -> int:
+        return int(self.planes.shape[-1])
+
+    def with_room(self) -> "Cuts":
+        """These cuts, in larger arrays if a node has no room for one more."""
+        if self.count.max() < self.capacity:
+            return self
+        same, more = (0, 0), (0, self.capacity // 2)
+        return Cuts(
+            np.pad(self.planes, [same, same, same, more]),
+            np.pad(self.origins, [same, same, more, same]),
+            self.count,
+        )
+
+
+@vectorised
+def heights(planes: np.ndarray, count: int, point: np.ndarray, values: np.ndarray) -> None:
+    """Fill `values` with the height at `point` of each of the first `count` planes."""
+    last = len(planes) - 1
+    for plane in range(count):
+        values[plane] = planes[last, plane]
+    for entry in range(last):
+        coordinate = point[entry]
+        for plane in range(count):
+            values[plane] += planes[entry, plane] * coordinate
+
+
+@inlined
+def highest(planes: np.ndarray, count: int, point: np.ndarray, values: np.ndarray) -> tuple[int, float]:
+    """The highest plane at `point` and its height, or (−1, −∞) if there is none."""
+    heights(planes, count, point, values)
+    best, height = -1, -np.inf
+    for plane in range(count):
+        if values[plane] > height:
+            best, height = plane, values[plane]
+    return best, height
+
+
+@kernel
+def bound_at(cuts: Cuts, step: int, regime: int, state: np.ndarray, values: np.ndarray) -> float:
+    return highest(cuts.planes[step, regime], cuts.count[step, regime], state, values)[1]
+
+
+@kernel
+def add_cut(
+    cuts: Cuts, step: int, regime: int, state: np.ndarray, value: float, slope: np.ndarray, values: np.ndarray
+) -> None:
+    """Add the plane through (`state`, `value`), unless the bound is already that high there."""
+    if value <= bound_at(cuts, step, regime, state, values) + GAIN:
+        return
+    place = cuts.count[step, regime]
+    for entry in range(len(state)):
+        cuts.planes[step, regime, entry, place] = slope[entry]
+        cuts.origins[step, regime, place, entry] = state[entry]
+        value -= slope[entry] * state[entry]
+    cuts.planes[step, regime, len(state), place] = value
+    cuts.count[step, regime] = place + 1
+
+
+@kernel
+def select_cuts(cuts: Cuts, values: np.ndarray, wanted: np.ndarray) -> None:
+    """Keep the cuts that are highest at some cut's origin: level-1 dominance (de Matos, Philpott, Finardi)."""
+    for step in range(len(cuts.count) - 1):
+        for regime in range(cuts.count.shape[1]):
+            planes, origins, count = (
+                cuts.planes[step, regime],
+                cuts.origins[step, regime],
+                cuts.count[step, regime],
+            )
+            wanted[:] = 0
+            for cut in range(count):
+                wanted[highest(planes, count, origins[cut], values)[0]] = 1
+            kept = 0
+            for cut in range(count):
+                if wanted[cut]:
+                    for entry in range(len(planes)):
+                        planes[entry, kept] = planes[entry, cut]
+                    for entry in range(origins.shape[1]):
+                        origins[kept, entry] = origins[cut, entry]
+                    kept += 1
+            cuts.count[step, regime] = kept

@@ -1,0 +1,79 @@
+"""An SDDP policy as plain arrays. Compiled code checks no index, so all are checked on the way in."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.base import Arrays, stored_array
+from agents.sddp.compiled_solver import CompiledSolver
+from agents.sddp.compiled_stage import CACHED_CUTS, Cache
+from agents.sddp.cuts import Cuts
+from agents.sddp.lattice import POINT, Lattice
+from agents.sddp.regimes import Regimes
+from agents.sddp.risk import MeanCVaR
+from agents.sddp.solver import StageSolver
+from microgrid_env.errors import InputError
+
+_FIELDS = POINT.names or ()
+
+
+def _require(holds: Any, what: str) -> None:
+    if not np.all(holds):
+        raise InputError(f"its {what} make no sense")
+
+
+def points_to_array(points: np.ndarray) -> np.ndarray:
+    return np.stack([points[name] for name in _FIELDS], axis=-1)
+
+
+def points_from_array(arrays: Arrays, name: str, nodes: tuple[int | None, ...], regimes: int) -> np.ndarray:
+    numbers = stored_array(arrays, name, (*nodes, None, len(_FIELDS)))
+    points = np.zeros(numbers.shape[:-1], POINT)
+    for index, field in enumerate(_FIELDS):
+        points[field] = numbers[..., index]
+    _require(points.size and (points["regime"] >= 0) & (points["regime"] < regimes), "regimes")
+    return points
+
+
+def to_arrays(solver: StageSolver, regimes: Regimes) -> Arrays:
+    cuts = solver.cuts
+    used = np.arange(cuts.capacity) < cuts.count[..., None]
+    arrays = {
+        "seen": points_to_array(solver.lattice.seen),
+        "unseen": points_to_array(solver.lattice.unseen),
+        "cuts": np.swapaxes(cuts.planes, -1, -2)[used],
+        "cut_count": cuts.count,
+        "regime_edges_kw": regimes.edges_kw,
+        "regime_drawing_kw": regimes.drawing_kw[: len(regimes.drawing_kw) if regimes.flags == 2 else 0],
+    }
+    # The cache decides which of two tied optima is found, so it is part of the policy.
+    if isinstance(solver, CompiledSolver):
+        arrays |= {"cache": solver.cache.planes, "cache_count": solver.cache.count}
+    return arrays
+
+
+def from_arrays(
+    arrays: Arrays, kind: type[StageSolver], stages: np.ndarray, risk: MeanCVaR
+) -> tuple[StageSolver, Regimes]:
+    steps, states = stages["drift"].shape
+    edges_kw = stored_array(arrays, "regime_edges_kw", (steps, None)).astype(float)
+    regimes = Regimes(edges_kw, np.full(steps, np.inf), 1)
+    if len(arrays["regime_drawing_kw"]):
+        regimes = Regimes(edges_kw, stored_array(arrays, "regime_drawing_kw", (steps,)).astype(float), 2)
+    nodes = (steps, regimes.count)
+    lattice = Lattice(*(points_from_array(arrays, name, nodes, regimes.count) for name in Lattice._fields))
+
+    count = stored_array(arrays, "cut_count", (steps + 1, regimes.count)).astype(np.int64)
+    planes = stored_array(arrays, "cuts", (int(count.sum()), states + 1))
+    _require(count.min() >= 0 and count[1:].min() > 0, "cuts")
+    cuts = Cuts.blank(steps, regimes.count, states, int(count.max()) + 1)
+    np.swapaxes(cuts.planes, -1, -2)[np.arange(cuts.capacity) < count[..., None]] = planes
+    cuts.count[:] = count
+
+    solver = kind(stages, lattice, cuts, risk)
+    if isinstance(solver, CompiledSolver):
+        cache: Cache = solver.cache
+        cache.planes[:] = stored_array(arrays, "cache", cache.planes.shape)
+        cache.count[:] = stored_array(arrays, "cache_count", nodes)
+        _require((cache.count >= 0) & (cache.count <= CACHED_CUTS), "cached cuts")
+    return solver, regimes

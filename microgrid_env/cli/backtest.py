@@ -1,0 +1,57 @@
+"""`microgrid backtest`."""
+
+from typing import Annotated
+
+import typer
+
+import microgrid_env
+from microgrid_env.cli import options, reading_options
+from microgrid_env.cli.terminal import deliver, working
+
+
+def backtest(
+    data: options.Data,
+    home: options.HomeName,
+    more_data: options.MoreData = None,
+    start: options.Start = None,
+    days: options.Days = None,
+    history: options.History = 28,
+    learn: options.Learn = "daily",
+    agents: options.Agents = options.DEFAULT_AGENTS,
+    policy: options.Policies = None,
+    baseline: Annotated[
+        bool,
+        typer.Option("--baseline/--no-baseline", help="Also run the home with no battery, for the saving."),
+    ] = True,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    out: options.Out = None,
+    json: options.Json = False,
+    timezone: reading_options.Timezone = None,
+    date_order: reading_options.DateOrder = None,
+    stamps: reading_options.Stamps = None,
+    column: reading_options.Columns = None,
+    time_column: reading_options.TimeColumns = None,
+    decimal: reading_options.Decimal = None,
+    encoding: reading_options.Encoding = None,
+    sheet: reading_options.Sheet = None,
+) -> None:
+    """Find what each controller would have cost over measured days."""
+    reading = reading_options.read_options(
+        timezone, date_order, stamps, column, time_column, decimal, encoding, sheet
+    )
+    with working(out) as progress:
+        results = microgrid_env.backtest(
+            microgrid_env.load_measurements([*data, *(more_data or ())], home, reading, seed=seed),
+            agents,
+            policies=policy or (),
+            start=start,
+            days=days,
+            history=history,
+            learn=learn,
+            baseline=baseline,
+            seed=seed,
+            jobs=jobs,
+            progress=progress,
+        )
+    deliver(results, out, json)

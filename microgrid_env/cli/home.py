@@ -1,0 +1,32 @@
+"""`microgrid home`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import microgrid_env
+from microgrid_env.cli.terminal import say
+from microgrid_env.errors import InputError
+from microgrid_env.files.atomic import write_atomically
+
+
+def home(
+    name: Annotated[
+        str, typer.Argument(metavar="[NAME|FILE]", help="paper, solarhome, modern, or a home file to check.")
+    ] = "paper",
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="Write here, instead of printing.")
+    ] = None,
+) -> None:
+    """Write a commented home file to start from."""
+    text = microgrid_env.home_to_toml(microgrid_env.load_home(name))
+    if not out:
+        print(text, end="")
+        return
+    if out.exists():
+        raise InputError(
+            f"{out}: already exists, and may hold your edits. Choose another name, or delete it."
+        )
+    write_atomically(out, text)
+    say(f"The home is in {out}")

@@ -1,0 +1,62 @@
+"""The flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_AGENTS = "heuristic,mpc,sddp,oracle"
+
+HomeName = Annotated[
+    str, typer.Option("--home", metavar="NAME|FILE", help="paper, solarhome, modern, or a TOML file.")
+]
+Weather = Annotated[
+    Path | None,
+    typer.Option("--weather", metavar="FILE", help="One day's weather, in place of a built-in day."),
+]
+Train = Annotated[
+    Path | None,
+    typer.Option("--train", metavar="FILE", help="Training scenarios, in place of generated ones."),
+]
+TrainingScenarios = Annotated[
+    int, typer.Option("--training-scenarios", metavar="N", help="How many to generate, without --train.")
+]
+UncertainSun = Annotated[
+    bool, typer.Option("--uncertain-sun", help="Draw persistent clouds on a built-in day.")
+]
+Agents = Annotated[
+    str,
+    typer.Option(
+        "--agents",
+        metavar="LIST",
+        help="Separated by commas: heuristic, rule-tuned, mpc, mpc-scenario, mpc-sddp, sddp, sddp-markov, "
+        "oracle, file.py:Class or module:Class. Options follow a colon, as in mpc:tie_break=late.",
+    ),
+]
+Policies = Annotated[
+    list[Path] | None, typer.Option("--policy", metavar="FILE", help="A saved policy to run too. Repeatable.")
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Decides all that is random.")]
+Jobs = Annotated[int, typer.Option("--jobs", metavar="N", help="Processes to use, or -1 for one per core.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Write the results and report.html here.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+Data = Annotated[
+    list[Path],
+    typer.Option("--data", metavar="FILE", help="A tidy file or a raw export. Several are joined on time."),
+]
+MoreData = Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="More files for --data.")]
+Start = Annotated[
+    str | None,
+    typer.Option(
+        "--start", metavar="DATE", help="The first day. By default, the first with a whole history."
+    ),
+]
+Days = Annotated[
+    int | None, typer.Option("--days", metavar="N", help="How many days. By default, all that follow.")
+]
+History = Annotated[
+    int, typer.Option("--history", metavar="DAYS", help="How many past days controllers learn from.")
+]
+Learn = Annotated[str, typer.Option("--learn", metavar="daily|once", help="When controllers learn.")]

@@ -1,0 +1,82 @@
+"""Progress and results on the terminal."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from microgrid_env.files.atomic import require_writable
+from microgrid_env.report.text import printable
+
+if TYPE_CHECKING:
+    from microgrid_env.harness.agent import Progress
+    from microgrid_env.harness.results import Results
+
+QUIET_SECONDS = 10  # between progress lines, where they cannot overwrite each other
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+@contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """Keep what an agent prints, here or in a child process, out of the results on standard output."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+@contextmanager
+def working(out: Path | None = None) -> Iterator["Progress"]:
+    """Show progress on standard error. A folder `out` that cannot be written is refused before the work."""
+    if out:
+        require_writable(out, folder=True)
+    with _prints_to_stderr():
+        if not sys.stderr.isatty():
+            shown = [time.monotonic()]
+
+            def line(activity: str, done: float) -> None:
+                if time.monotonic() - shown[0] >= QUIET_SECONDS:
+                    shown[0] = time.monotonic()
+                    say(f"[{done:4.0%}] {activity}")
+
+            yield line
+            return
+        from rich import console, progress
+
+        columns = (
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+        )
+        with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("starting (the first run also compiles)", total=1.0)
+            yield lambda activity, done: bar.update(task, description=printable(activity), completed=done)
+
+
+def deliver(results: "Results", out: Path | None, as_json: bool) -> None:
+    """Print the results, and then store them, so that a full disk loses nothing."""
+    from microgrid_env.report.terminal import print_results
+
+    results.run["command"] = ["microgrid", *sys.argv[1:]]
+    if as_json:
+        print(results.to_json())
+    else:
+        print_results(results)
+    sys.stdout.flush()
+    for note in results.notes:
+        say(f"note: {note}")
+    if out:
+        results.save(out)
+        say(f"Results are in {out}")

@@ -1,0 +1,151 @@
+"""Where an env's episodes come from: the generator, given scenarios, or a measured series."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from microgrid_env.envs.simulator import Simulator
+from microgrid_env.errors import InputError
+from microgrid_env.files.day_files import read_scenarios
+from microgrid_env.files.home_file import load_home
+from microgrid_env.inputs.day import ScenarioSource, load_weather
+from microgrid_env.inputs.measurements import Measurements, load_measurements
+from microgrid_env.model.assembly import make_problem
+from microgrid_env.model.home import Home
+from microgrid_env.model.names import UNCERTAINTIES
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.generator import Generator
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+
+class Episodes(ABC):
+    problem: Problem
+    highest_kw: float = 0.0
+
+    @abstractmethod
+    def simulator(self, count: int) -> Simulator: ...
+
+    @abstractmethod
+    def begin(
+        self, simulator: Simulator, homes: np.ndarray, random: np.random.Generator, chosen: object = None
+    ) -> np.ndarray | None:
+        """Start `homes` on new episodes, at random or on the `chosen` ones. Returns their numbers, if any."""
+
+
+class GeneratedEpisodes(Episodes):
+    def __init__(self, problem: Problem, generator: Generator) -> None:
+        self.problem, self._generator = problem, generator
+        # Twice the mean PV covers a clear sky. The other term covers a bath that falls within one step.
+        self.highest_kw = max(2 * generator.weather.pv_kw.max(), 10 / problem.step_hours)
+
+    def simulator(self, count: int) -> Simulator:
+        return Simulator(self.problem, self._generator.blank(count))
+
+    def begin(
+        self, simulator: Simulator, homes: np.ndarray, random: np.random.Generator, chosen: object = None
+    ) -> None:
+        if chosen is not None:
+            raise InputError("The option `scenario` needs an env that was made with `scenarios` or `data`.")
+        self._generator.fill(random.bit_generator.random_raw(len(homes)), homes, simulator.uncertain_kw)
+        simulator.restart(homes)
+
+
+class RecordedEpisodes(Episodes):
+    """Episode i is `steps` steps of scenario `rows[i]`, from step `firsts[i]` of the problem on."""
+
+    def __init__(
+        self, problem: Problem, scenarios: Scenarios, rows: np.ndarray, firsts: np.ndarray, steps: int
+    ) -> None:
+        scenarios.require_steps(problem.steps)
+        self.problem, self._rows, self._firsts, self._steps = problem, rows, firsts, steps
+        self._uncertain_kw = scenarios.by_step()
+        self.highest_kw = float(self._uncertain_kw.max())
+
+    def simulator(self, count: int) -> Simulator:
+        return Simulator(self.problem, np.zeros((self._steps, count, len(UNCERTAINTIES))))
+
+    def begin(
+        self, simulator: Simulator, homes: np.ndarray, random: np.random.Generator, chosen: object = None
+    ) -> np.ndarray:
+        count = len(self._rows)
+        numbers = random.integers(count, size=len(homes)) if chosen is None else np.asarray(chosen)
+        fits = numbers.dtype.kind in "iu" and numbers.shape in ((), homes.shape)
+        if not fits or (numbers < 0).any() or (numbers >= count).any():
+            raise InputError(
+                f"The option `scenario` takes a number from 0 to {count - 1} per env, not {chosen!r}."
+            )
+        numbers = np.broadcast_to(numbers, homes.shape)
+        simulator.first[homes] = self._firsts[numbers]
+        steps = simulator.first[homes] + np.arange(self._steps)[:, None]
+        simulator.uncertain_kw[:, homes] = self._uncertain_kw[steps, self._rows[numbers]]
+        simulator.restart(homes)
+        return numbers
+
+
+def _replayed(problem: Problem, scenarios: Scenarios) -> Episodes:
+    rows = np.arange(len(scenarios))
+    return RecordedEpisodes(problem, scenarios, rows, np.zeros_like(rows), problem.steps)
+
+
+def _measured(measured: Measurements, episode_days: int) -> Episodes:
+    if not isinstance(episode_days, int) or episode_days < 1:
+        raise InputError(f"episode_days must be a whole number, 1 or more, not {episode_days!r}.")
+    steps = episode_days * 24 * 60 // measured.home.step_minutes
+    firsts = measured.unbroken_starts(steps)
+    if not len(firsts):
+        raise InputError(f"The data has no {episode_days} whole days in a row. Lower episode_days.")
+    return RecordedEpisodes(measured.problem, measured.actual, np.zeros_like(firsts), firsts, steps)
+
+
+def _refuse_beside(main: str, **others: object) -> None:
+    if given := [name for name, value in others.items() if value is not None and value is not False]:
+        raise InputError(f"`{main}` cannot be given together with `{'`, `'.join(given)}`.")
+
+
+def make_episodes(
+    day: str | None = None,
+    home: str | Path | Home | None = None,
+    weather: str | Path | None = None,
+    scenarios: ScenarioSource = None,
+    uncertain_sun: bool = False,
+    problem: Problem | None = None,
+    data: str | Path | Sequence[str | Path] | Measurements | None = None,
+    episode_days: int | None = None,
+) -> Episodes:
+    """The episodes that the env's arguments describe: see `MicrogridEnv`."""
+    notes: list[str] = []
+    if data is not None:
+        _refuse_beside("data", day=day, weather=weather, scenarios=scenarios, problem=problem)
+        _refuse_beside(
+            "data", uncertain_sun=uncertain_sun, home=home if isinstance(data, Measurements) else None
+        )
+        measured = data if isinstance(data, Measurements) else load_measurements(data, home or "paper")
+        episodes = _measured(measured, 1 if episode_days is None else episode_days)
+        notes += measured.notes if measured is not data else ()
+    elif episode_days is not None:
+        raise InputError("`episode_days` needs `data`, a measured series.")
+    elif problem is not None:
+        _refuse_beside("problem", day=day, home=home, weather=weather, uncertain_sun=uncertain_sun)
+        if not isinstance(scenarios, Scenarios):
+            raise InputError("`problem` needs `scenarios`, as a Scenarios object, to replay.")
+        return _replayed(problem, scenarios)
+    else:
+        home = load_home(home or "paper")
+        found = load_weather(day, weather, home, notes)
+        problem = make_problem(home, found.conditions)
+        if scenarios is None:
+            episodes = GeneratedEpisodes(problem, Generator(home, found, uncertain_sun))
+        else:
+            _refuse_beside("scenarios", uncertain_sun=uncertain_sun)
+            given = (
+                scenarios
+                if isinstance(scenarios, Scenarios)
+                else read_scenarios(scenarios, home, found, notes)
+            )
+            episodes = _replayed(problem, given)
+    for note in (*notes, *episodes.problem.notes):
+        warnings.warn(note, stacklevel=3)
+    return episodes

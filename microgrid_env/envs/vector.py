@@ -1,0 +1,113 @@
+"""The native vector environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from microgrid_env.envs import spaces
+from microgrid_env.envs.episodes import make_episodes
+from microgrid_env.envs.simulator import BadActionError
+from microgrid_env.envs.single import NoEpisodeError, chosen_scenario
+from microgrid_env.errors import InputError
+from microgrid_env.model.names import OUTCOMES
+
+
+class MicrogridVectorEnv(VectorEnv):
+    """`num_envs` copies of `MicrogridEnv`, stepped by one compiled loop. It takes the same arguments.
+
+    All three of Gymnasium's autoreset modes work. In the default, `NEXT_STEP`, the step after an episode's
+    end ignores its action and returns the new episode's first observation with a reward of 0.
+    `reset` takes the options `reset_mask`, and `scenario` with one number for each env that is reset.
+    """
+
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+        **arguments: Any,
+    ) -> None:
+        if not isinstance(num_envs, int | np.integer) or num_envs < 1:
+            raise InputError(f"num_envs must be a whole number, 1 or more, not {num_envs!r}.")
+        if render_mode is not None:
+            raise InputError('The vector env does not render. Use vectorization_mode="sync" for that.')
+        self.num_envs = num_envs
+        self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
+        self._episodes = make_episodes(**arguments)
+        self._simulator = self._episodes.simulator(num_envs)
+        self._ended: np.ndarray | None = None
+        self.problem = self._episodes.problem
+        self.episode_steps = self._simulator.steps
+        self.single_action_space = spaces.action_space()
+        self.single_observation_space = spaces.observation_space(
+            self.problem, self.episode_steps, self._episodes.highest_kw
+        )
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+
+    @property
+    def first_step(self) -> np.ndarray:
+        """For each env, the step of `problem` at which its episode began."""
+        return self._simulator.first.copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans.")
+        if self._ended is None and not mask.all():
+            raise NoEpisodeError("The first reset must reset every env.")
+        info = self._begin(mask, chosen_scenario(options))
+        return self._simulator.observe(), info
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        mode, waiting = self.metadata["autoreset_mode"], self._ended
+        if waiting is None or (mode is AutoresetMode.DISABLED and waiting.any()):
+            raise NoEpisodeError("step() was called on an env with no episode under way. Call reset() first.")
+        try:
+            obs, rewards, outcomes = self._simulator.advance(actions)
+        except BadActionError as error:
+            raise InputError(
+                f"Env {error.home} at step {self._simulator.step[error.home]}: {error}."
+            ) from None
+        stepped = ~waiting
+        terminated = (self._simulator.step == self.episode_steps) & stepped
+        self._ended = terminated.copy()
+        info: dict[str, Any] = dict(zip(OUTCOMES, outcomes.T, strict=True))
+        info |= {f"_{name}": stepped.copy() for name in OUTCOMES}
+        restarting = terminated if mode is AutoresetMode.SAME_STEP else waiting
+        if restarting.any():
+            if mode is AutoresetMode.SAME_STEP:
+                info = _set_aside(info, obs, terminated)
+            info |= self._begin(restarting)
+            obs = self._simulator.observe()
+        return obs, rewards, terminated, np.zeros(self.num_envs, bool), info
+
+    def _begin(self, mask: np.ndarray, chosen: Any = None) -> dict[str, Any]:
+        numbers = self._episodes.begin(self._simulator, np.flatnonzero(mask), self.np_random, chosen)
+        self._ended = ~mask if self._ended is None else self._ended & ~mask
+        if numbers is None:
+            return {}
+        scenario = np.zeros(self.num_envs, int)
+        scenario[mask] = numbers
+        return {"scenario": scenario, "_scenario": mask.copy()}
+
+
+def _set_aside(info: dict[str, Any], obs: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
+    """Move the ended envs' last observation and info to where Gymnasium's `SAME_STEP` puts them."""
+    final_obs = np.full(len(obs), None, object)
+    for env in np.flatnonzero(ended):
+        final_obs[env] = obs[env]
+
+    def part(mask: np.ndarray) -> dict[str, Any]:
+        return {key: mask.copy() if key.startswith("_") else values * mask for key, values in info.items()}
+
+    finals = {"final_obs": final_obs, "final_info": part(ended)}
+    return part(~ended) | finals | {f"_{key}": ended.copy() for key in finals}

@@ -1,0 +1,121 @@
+"""What the harness asks of an agent, and how it calls one."""
+
+import inspect
+import random
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numba.core import event
+
+from microgrid_env.errors import AgentError, InputError
+
+Progress = Callable[[str, float], None]
+"""Told what is under way, and the share of all the work that is done."""
+
+
+class Agent(Protocol):
+    """Any object with `act`. The harness uses each of these too, where the agent has it:
+
+    | Member                       | Use                                                                  |
+    |------------------------------|----------------------------------------------------------------------|
+    | `fit(problem, scenarios)`    | Learn from the training scenarios, before any test                   |
+    | `reset()`                    | Forget the last episode                                              |
+    | `act_batch(obs)`             | One action per row of `obs`. Row i stays the same episode throughout |
+    | `replan(problem, scenarios)` | In a backtest, meet a new day on which no learning is due            |
+    | `fallbacks`, `handovers`     | Running counts, which results report                                 |
+    | `diagnostics`, `notes`       | Numbers for the agent's row, and sentences for the reader            |
+    | `foresee(scenario)`          | Be shown the test scenario. Results mark such an agent as a bound    |
+
+    A constructor that has a parameter `seed` is given the run's seed.
+    """
+
+    def act(self, obs: np.ndarray) -> Any:
+        """Three numbers from −1 to 1: battery, heater, tank."""
+
+
+def silent(activity: str, done: float) -> None:
+    """The `Progress` that shows nothing."""
+
+
+def accepts(function: Callable[..., Any], name: str) -> bool:
+    try:
+        return name in inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return False
+
+
+def explain_failure(error: BaseException) -> str:
+    """One line that can stand in for a traceback: what was raised, and where."""
+    if isinstance(error, InputError):
+        return str(error).rstrip(".") + "."
+    frames = traceback.extract_tb(error.__traceback__)
+    package = str(Path(__file__).parent.parent)
+    outside = [
+        each for each in frames if not each.filename.startswith((package, "<")) and each.name != "blamed"
+    ]
+    outside = [each for each in outside if Path(each.filename).name != "contextlib.py"]
+    place = f" ({Path(outside[0].filename).name}, line {outside[0].lineno})" if outside else ""
+    return f"{type(error).__name__}: {error}{place}."
+
+
+@contextmanager
+def blamed(name: str, when: str) -> Iterator[None]:
+    """Turn whatever an agent raises into an error that names it."""
+    try:
+        yield
+    except Exception as error:
+        raise AgentError(f"Agent {name!r} failed {when}: {explain_failure(error)}") from error
+
+
+class Stopwatch:
+    """Adds up time, less what Numba spends compiling or loading code."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._compiling = event.TimingListener()
+
+    @contextmanager
+    def watching_compiler(self) -> Iterator[None]:
+        with event.install_listener("numba:compiler_lock", self._compiling):
+            yield
+
+    def time(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """Call `function`. It must run inside `watching_compiler`."""
+        compiled = getattr(self._compiling, "duration", 0.0)
+        began = time.perf_counter()
+        returned = function(*arguments, **keywords)
+        self.seconds += time.perf_counter() - began - (getattr(self._compiling, "duration", 0.0) - compiled)
+        return returned
+
+
+@contextmanager
+def seeded_globals(*entropy: int) -> Iterator[None]:
+    """Make an agent that draws from `random` or `numpy.random` repeatable, and restore both afterwards."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()
+    seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
+    random.seed(seed)
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
+
+
+def learn(
+    name: str, agent: Any, hook: str, *arguments: Any, report: Callable[[str], None] | None = None
+) -> tuple[Any, float]:
+    """Call one of the agent's offline hooks, if it has it. Returns what it returned, and the seconds taken."""
+    if not (method := getattr(agent, hook, None)):
+        return None, 0.0
+    watch = Stopwatch()
+    with blamed(name, f"in {hook}"), watch.watching_compiler():
+        returned = watch.time(
+            method, *arguments, **({"progress": report} if accepts(method, "progress") else {})
+        )
+    return returned, watch.seconds

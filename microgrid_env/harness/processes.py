@@ -1,0 +1,36 @@
+"""Running calls here, or on several processes."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from microgrid_env.errors import InputError
+from microgrid_env.harness.loading import Parcel
+
+
+def job_count(jobs: int) -> int:
+    if not isinstance(jobs, int) or (jobs < 1 and jobs != -1):
+        raise InputError(f"The number of jobs must be 1 or more, or -1 for one per core, not {jobs!r}.")
+    return (os.cpu_count() or 1) if jobs == -1 else jobs
+
+
+def parcel_or_none(content: Any) -> Parcel | None:
+    try:
+        return Parcel.of(content)
+    except Exception:  # pickling can raise whatever the object's own hooks raise
+        return None
+
+
+def _call(function: Callable[..., Any], parcel: Parcel, arguments: tuple[Any, ...]) -> Any:
+    return function(parcel.open(), *arguments)
+
+
+def on_processes(
+    function: Callable[..., Any], calls: Sequence[tuple[Parcel, tuple[Any, ...]]], jobs: int
+) -> Iterator[Any]:
+    """`function(what the parcel holds, *arguments)` for each call, in order."""
+    from joblib import Parallel, delayed
+
+    # Memory-mapped arguments would be read-only, and compiled code would need a second version for them.
+    pool = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None, batch_size=1)
+    return pool(delayed(_call)(function, parcel, arguments) for parcel, arguments in calls)

@@ -1,0 +1,46 @@
+"""What a row of results says about the agent itself, in a comparison and in a backtest alike."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from microgrid_env.harness.entrants import Entrant
+from microgrid_env.harness.policies import Policy
+from microgrid_env.harness.results import versions
+from microgrid_env.model.home import Home
+
+
+def effort_fields(tally: Mapping[str, Any], decisions: int, bound: bool) -> dict[str, Any]:
+    counts = {name: int(tally.get(name, 0)) for name in ("fallbacks", "handovers", "stand_in_steps")}
+    return {
+        "offline_seconds": float(tally.get("offline_seconds", 0.0)),
+        "online_ms": 1000 * tally.get("online_seconds", 0.0) / decisions,
+        **counts,
+        "is_bound": bound,
+        "relaxed": bool(tally.get("relaxed", 0)),
+    }
+
+
+def diagnostic_fields(agent: Any) -> dict[str, float]:
+    found = getattr(agent, "diagnostics", {})
+    return {str(key): float(value) for key, value in found.items() if isinstance(value, Real)}
+
+
+def effort_notes(row: Mapping[str, Any], who: str) -> list[str]:
+    sentences = {
+        "fallbacks": "{} decisions were made without an optimal solve",
+        "handovers": "{} stage problems were handed to HiGHS",
+        "stand_in_steps": "on {} steps the bill is not convex, so it planned on a convex stand-in",
+        "relaxed": "its costs are those of a relaxation: a true bound, which no plan may be able to reach",
+    }
+    return [f"{who}: {sentence.format(row[key])}." for key, sentence in sentences.items() if row[key]]
+
+
+def run_record(home: Home, entrants: Sequence[Entrant], seed: int) -> dict[str, Any]:
+    def origin(entrant: Entrant) -> str:
+        if isinstance(entrant.source, Policy):
+            return f"policy file {entrant.source.path} ({entrant.source.kind})"
+        return entrant.spec or "given as a Python object"
+
+    agents = {entrant.name: origin(entrant) for entrant in entrants}
+    return {"agents": agents, "seed": seed, "home": home.model_dump(mode="json"), "versions": versions()}

@@ -1,0 +1,145 @@
+"""What a home needs of measured data, and how what the files lack is derived or generated."""
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env.errors import InputError
+from microgrid_env.files.series import Series
+from microgrid_env.model.assembly import Conditions
+from microgrid_env.model.home import Home
+from microgrid_env.model.names import HOT_WATER, LOAD, UNCERTAINTIES
+from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
+from microgrid_env.scenarios.demand import fill_demand
+from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.scenarios.streams import Stream, scenario_keys
+
+
+def _price_columns(joined: Series, home: Home, label: str, notes: list[str]) -> list[str]:
+    names = []
+    for name in ("import_price", "export_price"):
+        price = getattr(home.tariff, name)
+        if not (price and price.series):
+            if name in joined.frame:
+                notes.append(f"The files' {name} is not used, as the home's is not `series = true`.")
+            continue
+        names.append(name)
+        if name == "export_price" and name not in joined.frame and "import_price" in joined.frame:
+            notes.append(
+                "The files have one price series, which is taken as the base of the export price too."
+            )
+        elif name not in joined.frame:
+            raise InputError(
+                f"{label}: has no {name}, and the home's is a series. Add a price file with --data."
+            )
+    if names and joined.currency and joined.currency != home.tariff.currency:
+        raise InputError(
+            f"{label}: prices are in {joined.currency}, and the home's tariff.currency is {home.tariff.currency}. "
+            "Make them agree."
+        )
+    return names
+
+
+def needed_columns(joined: Series, home: Home, label: str, notes: list[str]) -> pd.DataFrame:
+    """The columns that this home uses. What it needs and cannot be generated is asked for."""
+    frame = joined.frame.dropna(axis=1, how="all")
+    if "load_kw" not in frame and ({"import_kw", "export_kw"} & set(frame)):
+        frame = _from_the_meter(frame, label, notes)
+    names = ["load_kw", *(["hot_water_kw"] if home.tank else ()), *_price_columns(joined, home, label, notes)]
+    if "export_price" in names and "export_price" not in frame:
+        frame = frame.assign(export_price=frame["import_price"])
+    sunlight = ["ghi_wm2", "dhi_wm2"] if "ghi_wm2" in frame else []
+    if home.pv:
+        if not (pv := ["pv_kw"] if "pv_kw" in frame else sunlight or ["poa_wm2"] * ("poa_wm2" in frame)):
+            raise InputError(
+                f"{label}: has neither pv_kw nor irradiance, and the home has solar panels. "
+                "Add an inverter's or a weather file with --data, or delete [pv] from the home."
+            )
+        names += pv
+    elif "pv_kw" in frame:
+        notes.append("The files' PV is not used, as the home has no [pv].")
+    if home.house:
+        if "outdoor_c" not in frame:
+            raise InputError(
+                f"{label}: has no outdoor_c, and the home has a house to heat. Add a weather file with --data, "
+                "or use a home without [house] and [heater], such as the one of `microgrid home solarhome`."
+            )
+        names += ["outdoor_c", *sunlight]
+    if not (present := [name for name in dict.fromkeys(names) if name in frame]):
+        raise InputError(f"{label}: has nothing that this home uses. It needs load_kw or import_kw.")
+    return frame[present]
+
+
+def _from_the_meter(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
+    """A meter sees only the net of load and PV, which is all that a battery acts on."""
+    if "import_kw" not in frame or "export_kw" not in frame or "pv_kw" in frame:
+        raise InputError(
+            f"{label}: load cannot be derived from {', '.join(frame.columns)}. "
+            "Add a file with the load, or with the rest of import, export and PV."
+        )
+    notes.append(
+        "The files have import and export and no PV, so import stands for load and export for PV. Costs are "
+        "right, but self-sufficiency is understated, and a PV scale acts on the surplus alone."
+    )
+    return frame.assign(load_kw=frame["import_kw"], pv_kw=frame["export_kw"])
+
+
+def generated_demand_kw(clock: Clock, step_minutes: int, seed: int) -> np.ndarray:
+    """Built-in demand for each step, shape (steps, 3). A date's demand depends on that date and the seed."""
+    days, index = np.unique(clock.day, return_inverse=True)
+    keys = scenario_keys(seed, Stream.CALENDAR, days[-1] + 1)[days]
+    demand_kw = np.zeros((MINUTES_PER_DAY // step_minutes, len(days), len(UNCERTAINTIES)))
+    fill_demand(keys, np.arange(len(days)), demand_kw, step_minutes)
+    return demand_kw[clock.minute // step_minutes, index]
+
+
+def _sunlight(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, home: Home, notes: list[str]) -> None:
+    """Add PV and the house's solar gains to `columns`, from irradiance."""
+    site = home.site
+    if "ghi_wm2" in columns:
+        from microgrid_env.scenarios.solar import make_sky
+
+        middles = times + pd.Timedelta(minutes=home.step_minutes / 2)
+        sky = make_sky(site, middles, columns["ghi_wm2"], columns.get("dhi_wm2"))
+        columns["window_gain_kw"], columns["wall_gain_kw"] = sky.gains_kw(home.house)
+        if (at_night := sky.ghi_wm2[sky.zenith_deg > 96].sum() / max(sky.ghi_wm2.sum(), 1)) > 0.01:
+            notes.append(
+                f"{at_night:.0%} of the irradiance falls at night at latitude {site.latitude_deg:g}, longitude "
+                f"{site.longitude_deg:g}. Check the home's [site] and the file's time zone."
+            )
+        if home.pv and "pv_kw" not in columns:
+            columns["pv_kw"] = sky.pv_kw(home.pv)
+            notes.append(f"PV is computed from the files' irradiance, for {home.pv.peak_kw:g} kWp.")
+    elif home.house:
+        notes.append("The files have no horizontal irradiance, so the house gets no heat from the sun.")
+    if home.pv and "pv_kw" not in columns:
+        columns["pv_kw"] = home.pv.peak_kw * np.maximum(columns["poa_wm2"], 0) / 1000
+        notes.append(f"PV is computed for {home.pv.peak_kw:g} kWp, on the plane of the files' irradiance.")
+
+
+def complete(
+    frame: pd.DataFrame, clock: Clock, home: Home, seed: int, notes: list[str]
+) -> tuple[Conditions, Scenarios]:
+    """The known conditions and what happened, from `needed_columns` with no gap left."""
+    columns = {str(name): column.to_numpy(float) for name, column in frame.items()}
+    for name in UNCERTAINTIES:
+        if negative := int((columns.get(name, np.zeros(0)) < 0).sum()):
+            notes.append(
+                f"{name}: {negative} negative steps, down to {columns[name].min():.3g}, were set to 0."
+            )
+            columns[name] = np.maximum(columns[name], 0)
+    if "load_kw" in columns and (home.heater or home.tank):
+        notes.append(
+            "The home's own heating and hot water come on top of the measured load. "
+            "If that load already holds them, leave those devices out."
+        )
+    _sunlight(columns, frame.index, home, notes)
+    for name, entry, needed in (("load_kw", LOAD, True), ("hot_water_kw", HOT_WATER, home.tank)):
+        if needed and name not in columns:
+            columns[name] = generated_demand_kw(clock, home.step_minutes, seed)[:, entry]
+            notes.append(
+                f"The files have no {name}, so it is generated: the built-in household, seed {seed}."
+            )
+    zeros = np.zeros(len(frame))
+    weather = (columns.get(name, zeros) for name in ("outdoor_c", "window_gain_kw", "wall_gain_kw"))
+    conditions = Conditions(*weather, columns.get("import_price"), columns.get("export_price"))  # type: ignore[call-arg]
+    return conditions, Scenarios(*(columns.get(name, zeros) for name in UNCERTAINTIES))

@@ -1,0 +1,130 @@
+"""`Day`: one problem with its training and test scenarios."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from microgrid_env.errors import InputError
+from microgrid_env.files.day_files import read_scenarios, read_weather
+from microgrid_env.files.home_file import load_home
+from microgrid_env.model.assembly import make_problem
+from microgrid_env.model.home import Home
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.generator import Generator
+from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.scenarios.streams import Stream
+from microgrid_env.scenarios.weather import Weather, built_in_weather
+
+DEFAULT_SCENARIOS = 1000
+MOST_SCENARIOS = 1_000_000
+ScenarioSource = str | Path | Scenarios | None
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """Agents learn from `training` and are assessed on `test`. `origin` says where each input came from."""
+
+    name: str
+    problem: Problem
+    training: Scenarios
+    test: Scenarios
+    notes: tuple[str, ...] = ()
+    origin: dict[str, object] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.training.require_steps(self.problem.steps, "The training scenarios")
+        self.test.require_steps(self.problem.steps, "The test scenarios")
+
+
+def load_weather(day: str | None, weather: str | Path | None, home: Home, notes: list[str]) -> Weather:
+    """A built-in day or a weather file. With a file, `day` only names it."""
+    if weather is None:
+        return built_in_weather("winter" if day is None else day, home)
+    found = read_weather(weather, home, notes)
+    if (hours := len(found.pv_kw) * home.step_hours) != 24:
+        notes.append(
+            f"{Path(weather).name} has {len(found.pv_kw)} rows, which at the home's step of "
+            f"{home.step_minutes} min make {hours:g} hours, not 24."
+        )
+    for name in ("import_price", "export_price"):
+        price = getattr(home.tariff, name)
+        if getattr(found.conditions, name) is not None and not (price and price.series):
+            notes.append(f"{Path(weather).name}: {name} is not used, as the home's is not `series = true`.")
+    return replace(found, name=day or found.name)
+
+
+def _scenarios(
+    source: ScenarioSource, generator: Generator, count: int, seed: int, stream: Stream, notes: list[str]
+) -> Scenarios:
+    if source is None:
+        return generator.draw(count, seed, stream)
+    if isinstance(source, Scenarios):
+        return source
+    found = read_scenarios(source, generator.home, generator.weather, notes)
+    if not generator.uncertain_sun:
+        return found
+    if (found.pv_kw != generator.weather.pv_kw).any():
+        raise InputError(f"{source}: has its own pv_kw, so uncertain sun cannot apply. Drop one of the two.")
+    return Scenarios(
+        found.load_kw, found.hot_water_kw, generator.draw(len(found), seed, stream).pv_kw, found.labels
+    )
+
+
+def _overlap_notes(training: Scenarios, test: Scenarios) -> list[str]:
+    def rows(scenarios: Scenarios) -> list[bytes]:
+        return [row.tobytes() for row in np.hstack([scenarios.net_load_kw, scenarios.hot_water_kw])]
+
+    seen = set(rows(training))
+    shared = sum(row in seen for row in rows(test))
+    message = (
+        f"{shared} of the {len(test)} test scenarios are also training scenarios, which flatters learners."
+    )
+    return [message] if shared else []
+
+
+def _require_count(count: int, name: str) -> None:
+    if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_SCENARIOS:
+        raise InputError(f"The number of {name} must be from 1 to {MOST_SCENARIOS:,}, not {count!r}.")
+
+
+def load_day(
+    day: str | None = None,
+    *,
+    home: str | Path | Home = "paper",
+    weather: str | Path | None = None,
+    train: ScenarioSource = None,
+    test: ScenarioSource = None,
+    scenarios: int | None = None,
+    training_scenarios: int = DEFAULT_SCENARIOS,
+    uncertain_sun: bool = False,
+    seed: int = 0,
+) -> Day:
+    """A built-in day (`winter`, `spring`, `summer`), or the day of a `weather` file.
+
+    `train` and `test` are files or `Scenarios`. Each that is left out is generated from `seed`, on a random
+    stream of its own: `training_scenarios` to learn from, and 1,000 to test on. `scenarios` takes the first
+    so many test scenarios.
+    """
+    _require_count(DEFAULT_SCENARIOS if scenarios is None else scenarios, "scenarios")
+    _require_count(training_scenarios, "training scenarios")
+    home = load_home(home)
+    notes: list[str] = []
+    found = load_weather(day, weather, home, notes)
+    generator = Generator(home, found, uncertain_sun)
+    training = _scenarios(train, generator, training_scenarios, seed, Stream.TRAINING, notes)
+    testing = _scenarios(test, generator, scenarios or DEFAULT_SCENARIOS, seed, Stream.TEST, notes)
+    if scenarios and scenarios > len(testing):
+        notes.append(f"{scenarios} test scenarios were asked for, and there are only {len(testing)}.")
+    testing = testing[:scenarios]
+    if train is None and test is not None:
+        notes.append("No training scenarios were given, so agents learn from the built-in household.")
+    problem = make_problem(home, found.conditions)
+    sources = {"weather": weather, "train": train, "test": test}
+    origin: dict[str, object] = {
+        name: "built-in" if source is None else "arrays" if isinstance(source, Scenarios) else str(source)
+        for name, source in sources.items()
+    }
+    origin |= {"training_scenarios": len(training), "uncertain_sun": uncertain_sun, "seed": seed}
+    notes += [*problem.notes, *_overlap_notes(training, testing)]
+    return Day(found.name, problem, training, testing, tuple(notes), origin)

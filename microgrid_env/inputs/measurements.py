@@ -1,0 +1,134 @@
+"""`Measurements`: a home's whole local days of measured data, ready for a backtest or an env."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env.errors import InputError
+from microgrid_env.files.home_file import load_home
+from microgrid_env.files.joining import join_series
+from microgrid_env.files.series import ReadOptions, Series, read_series
+from microgrid_env.files.zones import parse_timezone
+from microgrid_env.inputs.columns import complete, needed_columns
+from microgrid_env.inputs.gaps import whole_days
+from microgrid_env.model.assembly import Conditions, make_problem
+from microgrid_env.model.devices import Battery
+from microgrid_env.model.home import Home
+from microgrid_env.model.problem import Problem
+from microgrid_env.model.schedules import Clock
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+
+def local_clock(times: pd.DatetimeIndex) -> Clock:
+    """The clock of zone-aware `times`. Its days are dates' ordinals."""
+    wall = times.tz_localize(None)
+    day = wall.to_numpy().astype("datetime64[D]").astype(int) + datetime.date(1970, 1, 1).toordinal()
+    return Clock((wall.hour * 60 + wall.minute).to_numpy(), wall.dayofweek.to_numpy() >= 5, day)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Days with a long gap are absent, and `notes` lists them with every other repair and assumption.
+
+    `times` has each step's start in the home's zone. `actual` is one scenario: what happened.
+    """
+
+    home: Home
+    times: pd.DatetimeIndex
+    conditions: Conditions
+    actual: Scenarios
+    notes: tuple[str, ...] = ()
+    origin: dict[str, object] = field(default_factory=dict)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return local_clock(self.times)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return make_problem(self.home, self.conditions, self.clock)
+
+    @cached_property
+    def day_edges(self) -> np.ndarray:
+        """Day i has the steps from `day_edges[i]` up to `day_edges[i + 1]`."""
+        return np.concatenate([[0], np.flatnonzero(np.diff(self.clock.day)) + 1, [len(self.times)]])
+
+    @cached_property
+    def dates(self) -> list[datetime.date]:
+        return [datetime.date.fromordinal(day) for day in self.clock.day[self.day_edges[:-1]]]
+
+    def between(self, first: datetime.date | str, last: datetime.date | str) -> "Measurements":
+        """The days from `first` to `last`, both included."""
+        start, end = (pd.Timestamp(date).toordinal() for date in (first, last))
+        steps = np.flatnonzero((self.clock.day >= start) & (self.clock.day <= end))
+        if not len(steps):
+            raise InputError(
+                f"The data has no whole day from {first} to {last}. It runs from {self.dates[0]} to {self.dates[-1]}."
+            )
+        actual = Scenarios(*self.actual.by_step()[steps].T)
+        return replace(self, times=self.times[steps], conditions=self.conditions.take(steps), actual=actual)
+
+    def resized(self, battery_kwh: float | None = None, pv_scale: float = 1.0) -> "Measurements":
+        """The same days with another battery capacity, and PV multiplied by `pv_scale`.
+
+        The battery keeps its power limits, efficiencies and fractions. A home with none gets the paper's.
+        """
+        if not 0 <= pv_scale <= 1000:
+            raise InputError(f"The PV scale must be from 0 to 1000, not {pv_scale:g}.")
+        if battery_kwh is not None and not 0 <= battery_kwh <= 10_000:
+            raise InputError(f"A battery must have from 0 to 10000 kWh, not {battery_kwh:g}.")
+        home = self.home
+        if battery_kwh is not None:
+            home = home.replace(battery=(home.battery or Battery()).replace(capacity_kwh=float(battery_kwh)))
+        actual = Scenarios(self.actual.load_kw, self.actual.hot_water_kw, self.actual.pv_kw * pv_scale)
+        return replace(self, home=home, actual=actual)
+
+    def unbroken_starts(self, steps: int) -> np.ndarray:
+        """The midnights that are followed by so many steps with no day missing."""
+        firsts = self.day_edges[self.day_edges + steps <= len(self.times)]
+        span = self.times[firsts + steps - 1] - self.times[firsts]
+        return firsts[span == pd.Timedelta(minutes=(steps - 1) * self.home.step_minutes)]
+
+
+def _for_this_array(series: Series, home: Home) -> Series:
+    """A simulated PV series is for the array that its file names."""
+    if not (series.pv_peak_kw and home.pv and "pv_kw" in series.frame):
+        return series
+    frame = series.frame.assign(pv_kw=series.frame["pv_kw"] * home.pv.peak_kw / series.pv_peak_kw)
+    note = f"PV was scaled from the file's {series.pv_peak_kw:g} kWp to the home's {home.pv.peak_kw:g} kWp."
+    return replace(series, frame=frame, pv_peak_kw=home.pv.peak_kw, notes=[*series.notes, note])
+
+
+def load_measurements(
+    data: str | Path | Sequence[str | Path],
+    home: str | Path | Home,
+    options: ReadOptions | None = None,
+    *,
+    seed: int = 0,
+) -> Measurements:
+    """Read tidy files or raw exports, join them on time, and bring them to the home's step.
+
+    `options` settles what a file leaves open. `seed` decides the demand that is generated where the files
+    have none.
+    """
+    paths = [data] if isinstance(data, str | Path) else list(data)
+    if not paths:
+        raise InputError("No data file was given.")
+    home = load_home(home)
+    zone, step = home.site.timezone, pd.Timedelta(minutes=home.step_minutes)
+    files = [_for_this_array(read_series(path, options, default_timezone=zone), home) for path in paths]
+    joined = join_series(files, step, zone)
+    notes = list(joined.notes)
+    label = ", ".join(map(str, paths))
+    frame = needed_columns(joined, home, label, notes).tz_convert(parse_timezone(zone))
+    frame = whole_days(frame, step, label, notes)
+    conditions, actual = complete(frame, local_clock(frame.index), home, seed, notes)
+    origin: dict[str, object] = {"data": [str(path) for path in paths], "seed": seed}
+    if options and (given := {key: value for key, value in vars(options).items() if value}):
+        origin["read_options"] = {key: str(value) for key, value in given.items()}
+    return Measurements(home, frame.index, conditions, actual, tuple(notes), origin)

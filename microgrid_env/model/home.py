@@ -1,0 +1,84 @@
+"""A home: its site, its devices, its tariff and its controller's step."""
+
+import difflib
+import math
+import re
+import zoneinfo
+from typing import Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from microgrid_env.model.devices import PV, Battery, Heater, House, Tank
+from microgrid_env.model.schedules import Comfort, ComfortPeriod, Tariff
+from microgrid_env.model.section import Limit, Section, number
+
+HOME_FORMAT = 1
+
+
+class Site(Section):
+    latitude_deg: float = number(48.8, "North is positive", ge=-90, le=90)
+    longitude_deg: float = number(2.35, "East is positive", ge=-180, le=180)
+    timezone: str = Field("UTC", description='The clock of the schedules: "Europe/Paris", or "+10:00"')
+    albedo: float = number(0.2, "Share of the sun that the ground reflects", ge=0, le=1)
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        if name == "UTC" or re.fullmatch(r"[+-](0\d|1[0-4]):[0-5]\d", name):
+            return name
+        known = zoneinfo.available_timezones()
+        if name not in known:
+            example = (difflib.get_close_matches(name, sorted(known), n=1) or ["Europe/Paris"])[0]
+            raise ValueError(
+                f'must be a zone such as "{example}" or an offset such as "+10:00", not {name!r}'
+            )
+        return name
+
+
+class Grid(Section):
+    import_limit_kw: Limit = Field(math.inf, description="Import above it pays the excess price too")
+    excess_price_per_kwh: float = number(1.0, "Charged on import above the limit", ge=0)
+    export_limit_kw: Limit = Field(math.inf, description="A surplus above it is curtailed")
+
+
+class Home(Section):
+    """A whole home. A device that is `None` is absent. `load_home` gives the presets."""
+
+    format: Literal[1] = Field(1, description="The version of this file's format")
+    step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = Field(
+        15, description="Time between decisions. It divides an hour"
+    )
+    sees_current_step: bool = Field(
+        False, strict=True, description="The step's load and PV are known when its control is chosen"
+    )
+    final_cost: bool = Field(
+        True, strict=True, description="Charge for stores that end emptier than they started"
+    )
+    site: Site = Field(Site(), description="Where the home is")
+    tariff: Tariff = Field(description="What electricity costs")
+    grid: Grid = Field(Grid(), description="The connection's limits")
+    pv: PV | None = Field(None, description="Solar panels")
+    battery: Battery | None = Field(None, description="A battery")
+    tank: Tank | None = Field(None, description="An electric hot-water tank")
+    house: House | None = Field(None, description="The building as a store of heat")
+    heater: Heater | None = Field(None, description="Electric space heating. It needs [house]")
+    comfort: Comfort = Field(
+        Comfort(periods=(ComfortPeriod(start="06:00", end="22:00", setpoint_c=20.0),)),
+        description="The room temperature that is wanted. Without [house] it has no effect",
+    )
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @model_validator(mode="after")
+    def _house_is_sound(self) -> "Home":
+        if self.heater and not self.house:
+            raise ValueError("[heater] needs a [house] to heat. Add one, or leave the heater out")
+        if self.house and self.house.fastest_rate_per_hour * self.step_hours >= 2:
+            longest_minutes = 120 / self.house.fastest_rate_per_hour
+            raise ValueError(
+                f"step_minutes = {self.step_minutes} makes this house's temperatures unstable under forward "
+                f"Euler: it must be below {longest_minutes:.3g}. Shorten it, or raise house.indoor_kwh_per_k"
+            )
+        return self

@@ -1,0 +1,98 @@
+"""`Problem`: the linear dynamics, limits and prices that the env and every planner read."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from microgrid_env.errors import InputError
+from microgrid_env.model import physics
+from microgrid_env.model.home import Home
+from microgrid_env.model.names import CONTROLS
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that is known in advance about one horizon. It holds no load, hot water or PV.
+
+    With x the state (`STATES`) and u the non-negative flows (`FLOWS`), the state before water is drawn is
+
+        y = transition · x + effect[t] · u + drift[t]
+
+    and the step then takes `draw_hours × hot_water_kw` from the tank. The home asks the grid for
+    `grid_sign · u + load_kw − pv_kw`. An absent device has flows limited to zero. Prices are per kWh.
+    """
+
+    home: Home
+    start: np.ndarray
+    notes: tuple[str, ...]
+    # The same at each step.
+    step_hours: float
+    transition: np.ndarray
+    grid_sign: np.ndarray
+    flow_max_kw: np.ndarray
+    state_min: np.ndarray
+    state_max: np.ndarray
+    end_target: np.ndarray
+    draw_hours: float
+    discomfort_price: float
+    import_limit_kw: float
+    export_limit_kw: float
+    excess_price: float
+    # One entry per step.
+    effect: np.ndarray
+    drift: np.ndarray
+    import_price: np.ndarray
+    export_price: np.ndarray
+    setpoint_c: np.ndarray
+    outdoor_c: np.ndarray
+    shortage_price: np.ndarray
+    final_price: np.ndarray  # κ of each state, for an episode that ends with this step
+    clock_hours: np.ndarray
+
+    def __post_init__(self) -> None:
+        # Agents share a problem with the env that bills them, so none may edit it.
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    def __deepcopy__(self, memo: Any) -> "Problem":
+        return self
+
+    @property
+    def steps(self) -> int:
+        return len(self.import_price)
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The numbers above as one record per step, for compiled code. The last record stands twice."""
+        names = [field.name for field in fields(self)]
+        constant = names[names.index("step_hours") : names.index("effect")]
+        varying = names[names.index("effect") :]
+        layout = [(name, float, np.shape(getattr(self, name))) for name in constant]
+        layout += [(name, float, getattr(self, name).shape[1:]) for name in varying]
+        table = np.empty(self.steps + 1, np.dtype(layout, align=True))
+        for name in constant + varying:
+            table[name][:-1] = getattr(self, name)
+        table[-1] = table[-2]
+        return table
+
+    def action_to_kw(self, action: Any) -> np.ndarray:
+        """The battery, heater and tank power that an action asks for. Takes one action or a batch."""
+        controls = np.clip(_three_controls(action), -1, 1)
+        physics.actions_to_kw(self.table, controls.reshape(-1, len(CONTROLS)))
+        return controls
+
+    def kw_to_action(self, power_kw: Any) -> np.ndarray:
+        """The action that asks for this battery, heater and tank power, or the nearest there is."""
+        controls = _three_controls(power_kw)
+        physics.kw_to_actions(self.table, controls.reshape(-1, len(CONTROLS)))
+        return controls.astype(np.float32)
+
+
+def _three_controls(values: Any) -> np.ndarray:
+    array = np.array(values, float, order="C")
+    if array.shape[-1:] != (len(CONTROLS),):
+        raise InputError(f"Expected one number each for {', '.join(CONTROLS)}, not shape {array.shape}.")
+    return array

@@ -1,0 +1,30 @@
+"""What all parts of a home's description share: strict checking, and numbers with a stated range."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+
+
+class Section(BaseModel):
+    """One table of a home file. Immutable, and an unknown key is a mistake."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def replace(self, **changes: Any) -> Any:
+        """A copy with some fields changed, checked as a new one is."""
+        return type(self)(**(dict(self) | changes))
+
+
+def number(default: Any, description: str, **limits: Any) -> Any:
+    """A numeric field. `limits` are pydantic's `ge`, `gt`, `le` and `lt`."""
+    return Field(default, description=description, strict=True, **limits)
+
+
+# JSON has no infinity, so stored files spell it as a word.
+Limit = Annotated[
+    float,
+    Field(allow_inf_nan=True, ge=0, strict=True),
+    BeforeValidator(lambda value: math.inf if value == "inf" else value),
+    PlainSerializer(lambda value: "inf" if value == math.inf else value, when_used="json"),
+]

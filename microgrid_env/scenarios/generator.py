@@ -1,0 +1,47 @@
+"""Fresh scenarios for one day: built-in demand, and the day's PV with or without clouds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microgrid_env.errors import InputError
+from microgrid_env.model.home import Home
+from microgrid_env.model.names import HOT_WATER, PV, UNCERTAINTIES
+from microgrid_env.scenarios.clouds import fill_cloudy_pv
+from microgrid_env.scenarios.demand import fill_demand
+from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.scenarios.streams import Stream, scenario_keys
+from microgrid_env.scenarios.weather import Weather
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    home: Home
+    weather: Weather
+    uncertain_sun: bool = False
+
+    def __post_init__(self) -> None:
+        if self.uncertain_sun and self.weather.clear_pv_kw is None:
+            raise InputError(
+                "Uncertain sun works on the built-in days only. With a weather file, "
+                "give the scenario files a pv_kw column."
+            )
+
+    def blank(self, count: int) -> np.ndarray:
+        """Room for `count` scenarios, by step, with the PV that all share already in place."""
+        uncertain_kw = np.zeros((len(self.weather.pv_kw), count, len(UNCERTAINTIES)))
+        uncertain_kw[:, :, PV] = self.weather.pv_kw[:, None]
+        return uncertain_kw
+
+    def fill(self, keys: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray) -> None:
+        fill_demand(keys, homes, uncertain_kw, self.home.step_minutes)
+        if not self.home.tank:
+            uncertain_kw[:, homes, HOT_WATER] = 0
+        mean_kw, clear_kw = self.weather.pv_kw, self.weather.clear_pv_kw
+        if self.uncertain_sun and clear_kw is not None:
+            fill_cloudy_pv(keys, homes, uncertain_kw, mean_kw, clear_kw, self.home.step_hours)
+
+    def draw(self, count: int, seed: int, stream: Stream) -> Scenarios:
+        uncertain_kw = self.blank(count)
+        self.fill(scenario_keys(seed, stream, count), np.arange(count), uncertain_kw)
+        return Scenarios(*uncertain_kw.T)

@@ -1,0 +1,72 @@
+"""`Scenarios`: possible courses of load, hot water and PV over one horizon."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from microgrid_env.errors import InputError
+from microgrid_env.model.names import UNCERTAINTIES
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Scenarios:
+    """Three read-only arrays of shape (scenarios, steps), in kW, and a label for each scenario.
+
+    `hot_water_kw` and `pv_kw` may be one number or one row, shared by all scenarios.
+    Indexing with a number, a slice or a list gives a smaller `Scenarios`.
+    """
+
+    load_kw: np.ndarray
+    hot_water_kw: np.ndarray
+    pv_kw: np.ndarray
+    labels: np.ndarray
+
+    def __init__(self, load_kw: Any, hot_water_kw: Any = 0.0, pv_kw: Any = 0.0, labels: Any = None) -> None:
+        shape = np.atleast_2d(load_kw).shape
+        if len(shape) != 2 or 0 in shape:
+            raise InputError(f"load_kw needs at least one scenario of at least one step, not shape {shape}.")
+        for name, given in zip(UNCERTAINTIES, (load_kw, hot_water_kw, pv_kw), strict=True):
+            object.__setattr__(self, name, _checked(name, given, shape))
+        labels = np.arange(shape[0]) if labels is None else np.array(labels)
+        if labels.shape != shape[:1]:
+            raise InputError(f"There are {shape[0]} scenarios and {labels.size} labels.")
+        object.__setattr__(self, "labels", labels)
+
+    def __len__(self) -> int:
+        return len(self.load_kw)
+
+    def __getitem__(self, rows: Any) -> "Scenarios":
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        return Scenarios(self.load_kw[rows], self.hot_water_kw[rows], self.pv_kw[rows], self.labels[rows])
+
+    @property
+    def steps(self) -> int:
+        return int(self.load_kw.shape[1])
+
+    @property
+    def net_load_kw(self) -> np.ndarray:
+        return self.load_kw - self.pv_kw
+
+    def by_step(self) -> np.ndarray:
+        """Shape (steps, scenarios, 3), the order in which a simulator reads them."""
+        return np.ascontiguousarray(np.stack([self.load_kw.T, self.hot_water_kw.T, self.pv_kw.T], axis=-1))
+
+    def require_steps(self, steps: int, what: str = "The scenarios") -> None:
+        if self.steps != steps:
+            raise InputError(f"{what} have {self.steps} steps, and the day has {steps}. They must agree.")
+
+
+def _checked(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        values = np.array(np.broadcast_to(np.asarray(given, float), shape), order="C")
+    except ValueError as error:
+        raise InputError(f"{name} must be numbers that fit the shape {shape} of load_kw.") from error
+    valid = np.isfinite(values) & (values >= 0)
+    if not valid.all():
+        scenario, step = np.argwhere(~valid)[0]
+        raise InputError(
+            f"{name} is {values[scenario, step]:g} in scenario {scenario} at step {step}. It must be 0 or more."
+        )
+    values.flags.writeable = False
+    return values
