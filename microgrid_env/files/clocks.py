@@ -14,6 +14,7 @@ from microgrid_env.files.time_columns import RowTimes
 
 MAX_YEARS = 50
 NOMINAL_YEAR = 2019  # Typical years are laid on this one, which has no 29 February.
+_FIXED_CLOCK_HINT = "If the file's clock has no summer time, give --timezone a fixed offset such as +01:00."
 _FIRST_MS, _LAST_MS = -70 * 365 * DAY, 230 * 365 * DAY  # About 1900 and 2200.
 
 
@@ -125,14 +126,11 @@ def _second_pass(times: RowTimes, repeated: np.ndarray, notes: list[str]) -> np.
             second[own[back[0] + 1 :]] = True
         else:  # The passes are interleaved, or have one row each.
             second[own] = pd.Series(wall_ms).groupby(wall_ms).cumcount() % 2 == 1
-        notes.append(
-            f"The hour that repeats at {show_time(wall_ms.min())} "
-            + (
-                "is read in the file's order."
-                if second[own].any()
-                else "appears once: it is taken as the first of the two."
-            )
-        )
+        hour = f"The hour that repeats at {show_time(wall_ms.min())}"
+        if second[own].any():
+            notes.append(f"{hour} is read in the file's order.")
+        else:
+            notes += [f"{hour} appears once: it is taken as the first of the two.", _FIXED_CLOCK_HINT]
     return second
 
 
@@ -158,12 +156,10 @@ def _padding(
             "give its offset, "
             "such as --timezone +01:00 or --timezone UTC. Otherwise delete that hour's lines."
         )
-    for rows, fate in ((taken, "Left out {} with no value in"), (skipped & ~taken, "Moved forward {} from")):
+    for rows, fate in ((taken, "left out, as empty or zero"), (skipped & ~taken, "moved forward")):
         if rows.any():
-            first = show_time(times.stamps.wall_ms[rows.argmax()])
-            notes.append(
-                f"{fate.format(counted(int(rows.sum()), 'row'))} the hour that the clock skips ({first})."
-            )
+            hour = f"The clock skips {show_time(times.stamps.wall_ms[rows.argmax()])}"
+            notes += [f"{hour}: {counted(int(rows.sum()), 'row')} {fate}.", _FIXED_CLOCK_HINT]
     return taken
 
 

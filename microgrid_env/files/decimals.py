@@ -20,6 +20,7 @@ _WELL_FORMED = {
     )
     for mark, group in (".,", ",.")
 }
+_LARGEST = 1e100  # Sums and products of anything larger could overflow.
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -60,7 +61,7 @@ def parse_numbers(column: pd.Series, mark: str, path: Path, missing: Collection[
         elif distinct[code].lower() not in missing:
             numbers[code] = np.inf
     values = numbers[codes]
-    if (wrong := np.isinf(values)).any():
+    if (wrong := np.abs(values) > _LARGEST).any():
         raise _not_a_number(column, int(wrong.argmax()), mark, path)
     return values + 0.0  # Turns -0.0 into 0.0.
 

@@ -28,7 +28,9 @@ def enedis_preamble_as_columns(table: Table) -> Table:
     if table.find("unit.?") is not None:
         return table
     fields = _preamble_fields(table)
-    stated = {name: fields.get(name, "") for name in ("grandeur_physique", "grandeur_metier", "unite")}
+    # Digits would be the meter's number, from a line whose cells have slipped.
+    words = {name: value for name, value in fields.items() if not re.search(r"\d", value)}
+    stated = {name: words.get(name, "") for name in ("grandeur_physique", "grandeur_metier", "unite")}
     if not stated["grandeur_metier"]:
         stated |= {"grandeur_physique": "", "grandeur_metier": "Valeur"}
     return replace(table, cells=table.cells.assign(**stated))

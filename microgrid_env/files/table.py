@@ -67,6 +67,7 @@ def read_numbers(
             f"{path}: has no column {', '.join(absent)}. Its header has "
             f"{', '.join(map(quote, table.headers[:20]))}. Add or rename the column."
         )
+    _refuse_split_decimals(table)
     mark = find_decimal_mark(
         (column for name, column in columns.items() if name not in labels),
         table.path,
@@ -104,6 +105,20 @@ def _named_column(table: Table, name: str) -> pd.Series | None:
             f"{table.path}: has {len(found)} columns named {name}. Remove or rename all but one."
         )
     return table.column(found[0]) if found else None
+
+
+def _refuse_split_decimals(table: Table) -> None:
+    """Between commas, 0,5 is two cells. The width of the rows shows that, unless the header is padded."""
+    after = max(position for position, header in enumerate(table.headers) if header) + 1
+    if (
+        table.point_is_decimal
+        and after < len(table.headers)
+        and table.column(after).str.isdigit().mean() > 0.5
+    ):
+        raise InputError(
+            f"{table.path}: has digits with no header, right after its last column. If numbers have decimal "
+            "commas, save the file with semicolons between cells. Otherwise give that column a header."
+        )
 
 
 def cut_table(sheet: Sheet, header_row: int, headers: Sequence[str] | None = None) -> Table:

@@ -9,7 +9,7 @@ import numpy as np
 from microgrid_env.errors import InputError
 from microgrid_env.files.options import ReadOptions
 from microgrid_env.files.sources import Source
-from microgrid_env.files.stamps import DAY, HOUR, Stamps, show_time
+from microgrid_env.files.stamps import DAY, HOUR, MINUTE, Stamps, show_time
 from microgrid_env.files.table import Table
 from microgrid_env.files.text import printable
 from microgrid_env.files.time_columns import RowTimes
@@ -104,9 +104,18 @@ def _marks(
             "as if its stamps marked the end of "
             "each interval. Give --stamps end or --stamps start."
         )
+    if _just_before_round_times(times.stamps):
+        raise InputError(
+            f"{path}: its stamps, such as {show_time(times.stamps.wall_ms[0])}, look like the last moment of "
+            "each interval. Give --stamps end or --stamps start."
+        )
     if not is_tidy:
         notes.append("Each stamp is taken as the start of its interval. If it is the end, give --stamps end.")
     return "start"
+
+
+def _just_before_round_times(stamps: Stamps) -> bool:
+    return bool((stamps.wall_ms % (5 * MINUTE) >= 4 * MINUTE).all())
 
 
 def _runs_to_midnight(stamps: Stamps) -> bool:

@@ -13,7 +13,7 @@ from microgrid_env.files.grid import Intervals
 from microgrid_env.files.naming import example_entry
 from microgrid_env.files.plausibility import check_kind, within_limits
 from microgrid_env.files.quantities import PRICES, split_header
-from microgrid_env.files.registers import register_power
+from microgrid_env.files.registers import MAX_POWER_KW, register_power
 from microgrid_env.files.stamps import DAY, HOUR, show_duration, show_time
 from microgrid_env.files.steps import common_step, row_lengths, step_for_readings, without_jitter
 from microgrid_env.files.text import counted
@@ -138,10 +138,9 @@ def _register_track(
     time_ms = without_jitter(time_ms, notes)
     step_ms = step_for_readings(time_ms)
     power = register_power(time_ms, readings_kwh[known], step_ms, channel.name, notes)
-    if (
-        np.isnan(power.means).mean() > 0.5
-        or np.nanmedian(power.means[power.means != 0].tolist() or [0]) > 100
-    ):
+    moving_kw = power.means[power.means != 0]
+    # One leap may be a change of meter. When most are too fast, the unit is wrong.
+    if np.count_nonzero(~(moving_kw < MAX_POWER_KW / 2)) > len(moving_kw) / 2:
         raise InputError(
             f"{path}: {channel.name} moves too fast for a home's register in its unit. "
             f"Give the true one, as in {example_entry(channel.header, channel.column, 'Wh-register')}."

@@ -3,7 +3,12 @@ import sys
 
 import pytest
 
-EXPORT = "Meter 12345678\nDate;Time;[b]Main\x1b\n03/04/2024;10:00;250\n03/04/2024;10:30;500\n03/04/2024;11:30;125\n"
+EXPORT = """Meter 12345678
+Date;Time;[b]Main\x1b
+03/04/2024;10:00;250
+03/04/2024;10:30;500
+03/04/2024;11:30;125
+"""
 OPTIONS = ("--timezone", "Europe/Paris", "--date-order", "day-first", "--column", "[b]Main=import:Wh")
 
 

@@ -128,6 +128,12 @@ def test_a_change_of_step_conserves_energy(read, stamps, values):
     assert any("from 60 min to 30 min" in note for note in series.notes)
 
 
+def test_stamps_at_an_intervals_last_moment(read, refusal):
+    content = table(["10:59Z", "11:59Z"], day="2024-01-01 ")
+    assert "--stamps" in refusal(content)
+    assert_series(read(content, stamps="end"), "2024-01-01 10:00", [1, 2])
+
+
 def test_lost_rows_are_gaps_and_not_a_longer_step(read):
     clocks = [f"{hour:02}:00" for hour in (0, 1, 2, 4, 6, 8, 9, 10)]
     series = read(table(clocks, "time,Load kWh", [1] * 8, "2024-01-01 "), timezone="UTC")

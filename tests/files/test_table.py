@@ -29,10 +29,10 @@ def test_forms_of_one_table(write, content):
 
 
 def test_labels_blanks_and_line_numbers(write):
-    path = write('Title\n\nscenario,load_kw,remark\n007,1,"two\nlines"\n\nb,,3')
+    path = write('Title\n\nscenario,load_kw,remark\n007,1,"two\nlines"\n\nb2,,3')
     frame = read_numbers(path, ["load_kw"], ["pv_kw"], ["scenario"])
     assert frame.index.tolist() == [4, 7]
-    assert frame["scenario"].tolist() == ["007", "b"]
+    assert frame["scenario"].tolist() == ["007", "b2"]
     np.testing.assert_array_equal(frame["load_kw"], [1, np.nan])
     assert "pv_kw" not in frame
     assert frame.attrs["notes"] == ['Columns not read: "remark".']
@@ -52,6 +52,7 @@ def test_labels_blanks_and_line_numbers(write):
         ("step,load_kw\n0,1e999", "not a number"),
         ("step,load_kw\n0,1_0", "not a number"),
         ("step,load_kw\n0,0,5", "line 2: has 3 cells"),
+        ("step,load_kw,\n0,0,5\n1,0,25", "no header, right after"),
         ("step;load_kw\n0;1,250", "thousands mark"),
         ("step;load_kw\n0;1.250", "thousands mark"),
         ("step;load_kw\n0;0,5\n1;0.5", "does not fit the decimal comma"),
