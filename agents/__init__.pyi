@@ -4,5 +4,9 @@ from .forecasts import MeanForecaster as MeanForecaster
 from .heuristic import HeuristicAgent as HeuristicAgent
 from .mpc import MPCAgent as MPCAgent
 from .oracle import OracleAgent as OracleAgent
+from .rl.ppo import PPOAgent as PPOAgent
+from .rl.sac import SACAgent as SACAgent
+from .rl.sb3_agent import SB3Agent as SB3Agent
+from .rl.vec_env import SB3VecEnv as SB3VecEnv
 from .sddp.agent import MarkovSDDPAgent as MarkovSDDPAgent
 from .sddp.agent import SDDPAgent as SDDPAgent

@@ -1,5 +1,12 @@
 from .envs.single import MicrogridEnv as MicrogridEnv
 from .envs.vector import MicrogridVectorEnv as MicrogridVectorEnv
+from .envs.wrappers.actions import DiscreteActions as DiscreteActions
+from .envs.wrappers.observations import ComfortMargin as ComfortMargin
+from .envs.wrappers.observations import DictObservation as DictObservation
+from .envs.wrappers.observations import LookAhead as LookAhead
+from .envs.wrappers.observations import ScaleObservation as ScaleObservation
+from .envs.wrappers.observations import TimeOfDay as TimeOfDay
+from .envs.wrappers.shaping import ShapedReward as ShapedReward
 from .errors import AgentError as AgentError
 from .errors import InputError as InputError
 from .files.home_file import load_home as load_home

@@ -1,0 +1,1 @@
+"""Reinforcement learning. Training needs the `rl` extra, and a trained policy needs only NumPy."""

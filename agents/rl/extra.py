@@ -1,0 +1,15 @@
+"""The check that the `rl` extra is there."""
+
+import importlib
+
+from microgrid_env.errors import InputError
+
+
+def require_rl_extra() -> None:
+    try:
+        importlib.import_module("stable_baselines3")
+    except ImportError as error:
+        raise InputError(
+            f"Reinforcement learning needs Stable-Baselines3 and torch ({error}). "
+            'In the clone of this project, run: pip install ".[rl]"'
+        ) from error

@@ -1,0 +1,97 @@
+"""Discrete actions."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Discrete
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from microgrid_env.envs.wrappers.stack import EitherWrapper, changes, core, layers, one_space
+from microgrid_env.errors import InputError
+from microgrid_env.model.names import CHARGE, CONTROLS, DISCHARGE, HEATER, TANK_HEATER
+
+LEVELS = 3
+MOST_LEVELS = 41
+_IDLE = (0.0, -1.0, -1.0)
+
+
+def _action_table(env: Any, levels: int | Sequence[int]) -> np.ndarray:
+    """A row per discrete action. The tank's level changes fastest, and the battery's slowest."""
+    inner = core(env)
+    if one_space(env, "action") != one_space(inner, "action"):
+        raise InputError(
+            "DiscreteActions needs the env's own action space, and another wrapper has changed it."
+        )
+    counts = np.array(levels)
+    fits = counts.dtype.kind in "iu" and counts.shape in ((), (len(CONTROLS),))
+    if not fits or (counts < 2).any() or (counts > MOST_LEVELS).any():
+        raise InputError(
+            f"levels must be a whole number from 2 to {MOST_LEVELS}, or one each for battery, heater and tank, "
+            f"not {levels!r}."
+        )
+    limit_kw = inner.problem.flow_max_kw
+    present = limit_kw[CHARGE] or limit_kw[DISCHARGE], limit_kw[HEATER], limit_kw[TANK_HEATER]
+    choices = [
+        np.linspace(-1, 1, count) if there else [idle]
+        for count, there, idle in zip(np.broadcast_to(counts, len(CONTROLS)), present, _IDLE, strict=True)
+    ]
+    return np.array(list(itertools.product(*choices)), np.float32)
+
+
+def _looked_up(table: np.ndarray, chosen: Any, shape: tuple[int, ...]) -> np.ndarray:
+    numbers = np.asarray(chosen)
+    fits = numbers.dtype.kind in "iu" and numbers.shape == shape
+    if not fits or (numbers < 0).any() or (numbers >= len(table)).any():
+        raise InputError(
+            f"A discrete action is one whole number per env, from 0 to {len(table) - 1}, not {chosen!r:.80}."
+        )
+    return table[numbers]
+
+
+class _VectorDiscreteActions(VectorWrapper):
+    def __init__(self, env: VectorEnv, levels: int | Sequence[int] = LEVELS) -> None:
+        super().__init__(env)
+        self.action_table = _action_table(env, levels)
+        self.single_action_space = Discrete(len(self.action_table))
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def step(self, actions: Any) -> Any:
+        return self.env.step(_looked_up(self.action_table, actions, (self.num_envs,)))
+
+
+class DiscreteActions(EitherWrapper):
+    """One `Discrete` action for each combination of `levels` evenly spaced powers per device.
+
+    `levels` is one number, or one each for battery, heater and tank. An absent device adds no choice. The
+    battery can stand idle only with an odd number. Row i of `action_table` is what action i asks for.
+    """
+
+    def __init__(self, env: Any, levels: int | Sequence[int] = LEVELS) -> None:
+        RecordConstructorArgs.__init__(self, levels=levels)
+        self.action_table = _action_table(env, levels)
+        super().__init__(env)
+        self.action_space = Discrete(len(self.action_table))
+
+    @classmethod
+    def _for_vector(cls, env: VectorEnv, *arguments: Any, **options: Any) -> VectorWrapper:
+        return _VectorDiscreteActions(env, *arguments, **options)
+
+    def step(self, action: Any) -> Any:
+        return self.env.step(_looked_up(self.action_table, action, ()))
+
+
+def action_table_of(env: Any) -> np.ndarray | None:
+    """The table of the `DiscreteActions` in `env`. Any other wrapper that changes actions is refused."""
+    table = None
+    for layer in layers(env):
+        if isinstance(layer, DiscreteActions | _VectorDiscreteActions):
+            table = layer.action_table
+        elif changes(layer, "action"):
+            raise InputError(
+                f"{type(layer).__name__} changes the action in a way that microgrid_env cannot follow."
+            )
+    return table

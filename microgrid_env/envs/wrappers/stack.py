@@ -1,0 +1,53 @@
+"""Looking through a stack of wrappers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from microgrid_env.envs.single import MicrogridEnv
+from microgrid_env.envs.vector import MicrogridVectorEnv
+from microgrid_env.errors import InputError
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """The wrappers of `env`, from the outside in."""
+    while isinstance(env, gymnasium.Wrapper | VectorWrapper):
+        yield env
+        env = env.env
+
+
+def core(env: Any) -> Any:
+    """The microgrid env under the wrappers."""
+    found = getattr(env, "unwrapped", env)
+    if not isinstance(found, MicrogridEnv | MicrogridVectorEnv):
+        raise InputError(
+            f"This needs Microgrid-v0 or its native vector env, not {type(found).__name__}. "
+            "With SyncVectorEnv or AsyncVectorEnv, wrap each single env instead."
+        )
+    return found
+
+
+def one_space(env: Any, kind: str) -> Any:
+    """The `observation` or `action` space of one copy of `env`."""
+    return getattr(env, f"single_{kind}_space" if isinstance(env, VectorEnv) else f"{kind}_space")
+
+
+def changes(layer: Any, kind: str) -> bool:
+    """Whether a wrapper shows that it changes the `observation` or the `action`."""
+    declared = callable(getattr(layer, kind, None) or getattr(layer, f"{kind}s", None))
+    return declared or one_space(layer, kind) != one_space(layer.env, kind)
+
+
+class EitherWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
+    """A wrapper of single envs that, given a vector env, makes its vector twin instead."""
+
+    def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return cls._for_vector(env, *arguments, **options)
+        return super().__new__(cls)
+
+    @classmethod
+    def _for_vector(cls, env: VectorEnv, *arguments: Any, **options: Any) -> VectorWrapper:
+        raise NotImplementedError
