@@ -168,7 +168,9 @@ def find_date_order(
 
 def _not_a_stamp(cells: pd.Series, row: int, path: Path) -> InputError:
     cell = cells.iloc[row].strip()
-    cause = "the time is missing" if not cell else f"{quote(cell)} is not a date and time like the others"
+    # Where two exports were pasted together, the cell may be the second one's address or meter number.
+    shown = quote(cell) if re.match(r"\d{1,4}[-/.:]\d", cell) else "the stamp"
+    cause = f"{shown} is not a date and time like the others" if cell else "the time is missing"
     return InputError(
         f"{path}, line {cells.index[row]}: {cause}. Write it like 2024-03-01 13:30, or delete the line."
     )

@@ -193,6 +193,13 @@ def test_a_source_gives_its_values_and_nothing_private(read, name):
     assert "SECRET" not in "".join(describe(series))
 
 
+def test_a_second_preamble_stays_private(refusal):
+    content = inspect.cleandoc(SAMPLES["Enedis load curve"][0])
+    message = refusal(f"{content}\n{content}")
+    assert "line 6" in message
+    assert "SECRET" not in message
+
+
 def test_facts_beside_the_values(read):
     assert read(SAMPLES["PVGIS hourly"][0]).pv_peak_kw == 2.5
     assert read(SAMPLES["Octopus Agile prices"][0]).currency == "GBP"
