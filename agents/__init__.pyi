@@ -10,3 +10,6 @@ from .rl.sb3_agent import SB3Agent as SB3Agent
 from .rl.vec_env import SB3VecEnv as SB3VecEnv
 from .sddp.agent import MarkovSDDPAgent as MarkovSDDPAgent
 from .sddp.agent import SDDPAgent as SDDPAgent
+from .scenario_mpc import ScenarioMPCAgent as ScenarioMPCAgent
+from .sddp.lookahead import MPCSDDPAgent as MPCSDDPAgent
+from .tuned_rule import TunedRuleAgent as TunedRuleAgent

@@ -1,6 +1,5 @@
 """Model predictive control (the paper's section IV-A)."""
 
-import math
 from typing import Any, Self
 
 import numpy as np
@@ -16,16 +15,16 @@ from agents.base import (
 )
 from agents.forecasts import FORECASTERS, Forecaster
 from agents.heuristic import HeuristicAgent
-from agents.planning.grid_prices import convex_terms, nonconvex_steps
+from agents.planning.grid_prices import nonconvex_steps
 from agents.planning.horizon import TIE_BREAKS, HorizonPlan, mpc_ties
 from agents.planning.program import SolverError
+from agents.planning.resolver import RESOLVERS
 from microgrid_env.errors import InputError
 from microgrid_env.harness.loading import load_class
 from microgrid_env.model.names import OBS_STEP
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
-MOST_KEPT_STEPS = 10_000  # summed over the LPs that are kept warm: it caps their memory
 
 
 class RollingPlanner(Planner):
@@ -33,15 +32,23 @@ class RollingPlanner(Planner):
 
     def __init__(self, tie_break: str) -> None:
         self.tie_break = require_choice("tie_break", tie_break, TIE_BREAKS)
-        self._plans: dict[Any, Any] = {}
+        self._plans: dict[int, Any] = {}  # by the step at which each LP starts
+        self._earlier_handovers = 0
+
+    @property
+    def handovers(self) -> int:
+        return self._earlier_handovers + sum(plan.resolver.handovers for plan in self._plans.values())
+
+    def _drop_plans(self) -> None:
+        self._earlier_handovers, self._plans = self.handovers, {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_plans": {}}  # HiGHS models do not pickle, and are rebuilt on demand
+        # HiGHS models do not pickle, and are rebuilt on demand.
+        return self.__dict__ | {"_plans": {}, "_earlier_handovers": self.handovers}
 
     def _attach(self, problem: Problem) -> None:
-        self._problem, self._plans = problem, {}
-        self._terms, self._ties = convex_terms(problem), mpc_ties(problem, self.tie_break)
-        self._visits = np.zeros(problem.steps, int)
+        self._drop_plans()
+        self._problem, self._ties = problem, mpc_ties(problem, self.tie_break)
         self.stand_in_steps = nonconvex_steps(problem)
 
     def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
@@ -50,12 +57,11 @@ class RollingPlanner(Planner):
     def act(self, obs: np.ndarray) -> np.ndarray:
         obs = self._checked(obs)[0]
         step = int(obs[OBS_STEP])
-        self._visits[step] += 1
         try:
             return action_of_flows(self.problem, self._first_flows_kw(step, obs))
         except SolverError:
             self.fallbacks += 1
-            self._plans = {}
+            self._drop_plans()
             return HeuristicAgent().fit(self.problem).act(obs)
 
 
@@ -73,11 +79,13 @@ class MPCAgent(RollingPlanner):
     """Plans to the end of the horizon on one forecast.
 
     `forecaster` is `ar` (the paper's), `mean`, a `Forecaster`, or `file.py:Class`. The plan has many optima:
-    `tie_break` heats the tank `early`, which leaves a reserve for a bath, or `late`.
+    `tie_break` heats the tank `early`, which leaves a reserve for a bath, or `late`. `solver` is `compiled`,
+    which carries HiGHS's first basis on, or `highs` for the plain reference.
     """
 
-    def __init__(self, forecaster: str | Forecaster = "ar", tie_break: str = "early") -> None:
+    def __init__(self, forecaster: str | Forecaster = "ar", tie_break: str = "early", solver: str = "compiled") -> None:
         super().__init__(tie_break)
+        self.solver_name = require_choice("solver", solver, RESOLVERS)
         self.forecaster = _make_forecaster(forecaster)
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
@@ -107,16 +115,10 @@ class MPCAgent(RollingPlanner):
             forecast_kw[0, 0] = net_load_kw(obs)
         return forecast_kw
 
-    def _plan_for(self, step: int) -> HorizonPlan:
-        """An LP for each starting step is small and barely changes between episodes, but pays only on reuse."""
-        steps = self.problem.steps
-        stride = math.ceil(steps * steps / 2 / MOST_KEPT_STEPS) if self._visits[step] > 1 else steps
-        if (first := step - step % stride) not in self._plans:
-            self._plans[first] = HorizonPlan(self.problem, self._terms, self._ties, first)
-        return self._plans[first]
-
     def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
-        return self._plan_for(step).first_flows_kw(step, state_of(obs), *self._forecast_kw(step, obs))
+        if not self._plans:
+            self._plans[0] = HorizonPlan(self.problem, self._ties, RESOLVERS[self.solver_name])
+        return self._plans[0].first_flows_kw(step, state_of(obs), self._forecast_kw(step, obs))
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         names = {kind: name for name, kind in FORECASTERS.items()}

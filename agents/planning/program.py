@@ -45,15 +45,22 @@ class Program:
         entries = np.array(np.broadcast_arrays(rows, columns, values), float).reshape(3, -1)
         self._entries.append(entries[:, entries[2] != 0])
 
-    def column_bounds(self) -> np.ndarray:
-        return np.hstack(self._columns)[1:]
+    def costs(self) -> np.ndarray:
+        return np.hstack(self._columns)[0]
+
+    def bounds(self) -> np.ndarray:
+        """Lower and upper: the columns', then the rows'."""
+        return np.hstack([np.hstack(self._columns)[1:], *self._rows])
+
+    def matrix(self) -> scipy.sparse.csc_array:
+        rows, columns, values = np.hstack(self._entries)
+        shape = tuple(sum(block.shape[1] for block in blocks) for blocks in (self._rows, self._columns))
+        return scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
 
     def to_highs(self) -> highspy.HighsLp:
         cost, low, high = np.hstack(self._columns)
         row_low, row_high = np.hstack(self._rows)
-        rows, columns, values = np.hstack(self._entries)
-        places = rows.astype(np.int32), columns.astype(np.int32)
-        matrix = scipy.sparse.csc_array((values, places), shape=(len(row_low), len(cost)))
+        matrix = self.matrix()
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_, lp.col_lower_, lp.col_upper_ = COST_SCALE * cost, low, high
@@ -73,14 +80,6 @@ def _require(status: highspy.HighsStatus) -> None:
     # HiGHS returns its errors, and would go on to solve the model as it was before.
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused a change to the model")
-
-
-# For a model that is solved again and again after small changes.
-WARM_OPTIONS = {
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-}
 
 
 class Solver:
@@ -116,6 +115,11 @@ class Solver:
                 return self._highs.getSolution()
             self._highs.clearSolver()
         raise SolverError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}")
+
+    def basic_mask(self) -> np.ndarray:
+        """Which columns, and then which rows, are basic at the last optimum."""
+        basis = self._highs.getBasis()
+        return np.array([*map(int, basis.col_status), *map(int, basis.row_status)]) == int(highspy.HighsBasisStatus.kBasic)
 
     @property
     def value(self) -> float:

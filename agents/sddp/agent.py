@@ -255,19 +255,20 @@ class SDDPAgent(Planner):
 class MarkovSDDPAgent(SDDPAgent):
     """SDDP whose law depends on a regime: the latest net load's bin, and whether hot water was just drawn.
 
-    `bins` is 1, 2, 3, 4 or 6, and `points` counts the points for each pair of regimes. The other options are
-    those of `SDDPAgent`.
+    `bins` is 1, 2, 3, 4 or 6: by default 6 from 300 training days on, and 4 below. `points` counts the points
+    for each pair of regimes. The other options are those of `SDDPAgent`.
     """
 
     def __init__(
-        self, bins: int = 4, points: int = 4, seed: int = 0, minutes: float | None = None, **options: Any
+        self, bins: int | None = None, points: int = 4, seed: int = 0, minutes: float | None = None, **options: Any
     ) -> None:
         super().__init__(points=points, seed=seed, minutes=minutes, **options)
-        self.bins = require_choice("bins", bins, tuple(BIN_EDGES))
+        self.bins = None if bins is None else require_choice("bins", bins, tuple(BIN_EDGES))
 
     def _lattice(self, problem: Problem, scenarios: Scenarios, points: int) -> tuple[Lattice, Regimes]:
+        bins = self.bins or (6 if len(scenarios) >= 300 else 4)
         return markov_lattice(
-            scenarios, problem.step_hours, self.bins, points, problem.home.sees_current_step
+            scenarios, problem.step_hours, bins, points, problem.home.sees_current_step
         )
 
     def _settings(self) -> dict[str, Any]:

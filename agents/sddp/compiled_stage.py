@@ -7,6 +7,7 @@ generated only when it is violated. The last check is against the exact future, 
 paper's equation 30, with 7 variables whatever the number of points.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +58,7 @@ class Model(NamedTuple):
     scratch: Scratch
 
 
+@cache
 def work_type(states: int, flows: int) -> np.dtype:
     """The sizes are part of the type, so the compiler unrolls the small loops."""
     variables, size = flows + BOUND_COUNT, states + 1
@@ -250,8 +252,12 @@ def solve_stage(model: Model, step: int, regime: int, state: np.ndarray, seen_kw
         if np.isnan(rhs):
             bound, height, kind = _violated_cost(model, step, regime, count, work)
             if bound == NO_BOUND:
-                _read_off(stage, work)
-                return simplex.is_accurate(work)
+                if simplex.is_accurate(work):
+                    _read_off(stage, work)
+                    return True
+                if not simplex.refresh(work):
+                    return False
+                continue
             rhs, intercept = _write_row(stage, work, bound, height)
         place = simplex.pivot(work, rhs)
         if place < 0:
@@ -263,8 +269,8 @@ def solve_stage(model: Model, step: int, regime: int, state: np.ndarray, seen_kw
 @kernel
 def cache_active_cuts(model: Model, step: int, regime: int) -> None:
     """Keep the last solve's active cuts of W, in place of those that have gone unused for longest."""
-    work, cache = model.work[0], model.cache
-    last_used = cache.last_used[step, regime]
+    work, kept = model.work[0], model.cache
+    last_used = kept.last_used[step, regime]
     work.clock += 1
     for place in range(len(work.z)):
         if work.row_kinds[place] >= 0:
@@ -272,15 +278,15 @@ def cache_active_cuts(model: Model, step: int, regime: int) -> None:
     for place in range(len(work.z)):
         if work.row_kinds[place] != FRESH:
             continue
-        slot = cache.count[step, regime]
+        slot = kept.count[step, regime]
         if slot < CACHED_CUTS:
-            cache.count[step, regime] += 1
+            kept.count[step, regime] += 1
         else:
             slot = 0
             for other in range(CACHED_CUTS):
                 if last_used[other] < last_used[slot]:
                     slot = other
         for entry in range(len(work.q)):
-            cache.planes[step, regime, entry, slot] = work.row_slopes[place, entry]
-        cache.planes[step, regime, len(work.q), slot] = work.row_intercepts[place]
+            kept.planes[step, regime, entry, slot] = work.row_slopes[place, entry]
+        kept.planes[step, regime, len(work.q), slot] = work.row_intercepts[place]
         last_used[slot] = work.clock

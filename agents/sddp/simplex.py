@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env.jit import inlined
+from microgrid_env.jit import inlined, kernel
 
 SMALLEST_PIVOT = 1e-9
 DUAL_SLACK = 1e-13
@@ -18,7 +18,7 @@ LARGEST_RESIDUAL = 1e-8
 def basis_fields(variables: int) -> list[tuple[str, type, tuple[int, ...]]]:
     """The record that the functions here work on. `inverse[r]` is how z moves per unit of `rhs[r]`."""
     vectors = [(name, float, (variables,)) for name in ("cost", "z", "dual", "rhs", "entering", "weights")]
-    return [*vectors, *((name, float, (variables, variables)) for name in ("rows", "inverse"))]
+    return [*vectors, *((name, float, (variables, variables)) for name in ("rows", "inverse", "eliminated"))]
 
 
 @inlined
@@ -73,4 +73,38 @@ def is_accurate(basis: Any) -> bool:
             and abs(dual) <= LARGEST_RESIDUAL * scale
         ):
             return False
+    return True
+
+
+@kernel
+def refresh(basis: Any) -> bool:
+    """Invert the rows anew, to shed the error that a tiny pivot left. False if the basis is not dual feasible.
+
+    Gauss-Jordan elimination with partial pivoting, on rowsᵀ.
+    """
+    size, left, right = len(basis.z), basis.eliminated, basis.inverse
+    for row in range(size):
+        for column in range(size):
+            left[row, column], right[row, column] = basis.rows[column, row], 1.0 if row == column else 0.0
+    for place in range(size):
+        best = place
+        for row in range(place, size):
+            best = row if abs(left[row, place]) > abs(left[best, place]) else best
+        scale = 1 / left[best, place]
+        for column in range(size):
+            left[best, column], left[place, column] = left[place, column], left[best, column] * scale
+            right[best, column], right[place, column] = right[place, column], right[best, column] * scale
+        for row in range(size):
+            factor = left[row, place] if row != place else 0.0
+            for column in range(size):
+                left[row, column] -= factor * left[place, column]
+                right[row, column] -= factor * right[place, column]
+    for place in range(size):
+        basis.z[place], basis.dual[place] = 0.0, 0.0
+        for other in range(size):
+            basis.z[place] += right[other, place] * basis.rhs[other]
+            basis.dual[place] += right[place, other] * basis.cost[other]
+        if not basis.dual[place] >= -LARGEST_RESIDUAL:
+            return False
+        basis.dual[place] = max(0.0, basis.dual[place])
     return True

@@ -29,7 +29,7 @@ def diagnostic_fields(agent: Any) -> dict[str, float]:
 def effort_notes(row: Mapping[str, Any], who: str) -> list[str]:
     sentences = {
         "fallbacks": "{} decisions were made without an optimal solve",
-        "handovers": "{} stage problems were handed to HiGHS",
+        "handovers": "{} problems were handed to HiGHS",
         "stand_in_steps": "on {} steps the bill is not convex, so it planned on a convex stand-in",
         "relaxed": "its costs are those of a relaxation: a true bound, which no plan may be able to reach",
     }

@@ -12,7 +12,7 @@ import pandas as pd
 from microgrid_env.errors import InputError
 from microgrid_env.files.home_file import load_home
 from microgrid_env.files.joining import join_series
-from microgrid_env.files.series import ReadOptions, Series, read_series
+from microgrid_env.files.series import ReadOptions, Series, read_all
 from microgrid_env.files.zones import parse_timezone
 from microgrid_env.inputs.columns import complete, needed_columns
 from microgrid_env.inputs.gaps import whole_days
@@ -121,7 +121,7 @@ def load_measurements(
         raise InputError("No data file was given.")
     home = load_home(home)
     zone, step = home.site.timezone, pd.Timedelta(minutes=home.step_minutes)
-    files = [_for_this_array(read_series(path, options, default_timezone=zone), home) for path in paths]
+    files = [_for_this_array(each, home) for each in read_all(paths, options, default_timezone=zone)]
     joined = join_series(files, step, zone)
     notes = list(joined.notes)
     label = ", ".join(map(str, paths))

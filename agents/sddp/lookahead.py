@@ -1,0 +1,131 @@
+"""`mpc-sddp`: a short look-ahead that is updated by what was just observed, closed by SDDP's value function."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from agents.base import Arrays, hot_water_kw, net_load_kw, require_count, state_of, stored_array
+from agents.forecasts import regression_slope
+from agents.planning.grid_prices import planning_state
+from agents.sddp.agent import SDDPAgent
+from agents.sddp.compiled_solver import CompiledSolver
+from agents.sddp.cuts import Cuts
+from agents.sddp.lattice import Lattice, put_samples
+from agents.sddp.regimes import DRAWING_KW, Pool, bin_edges_kw, enough
+from agents.sddp.solver import Path
+from agents.sddp.storage import points_from_array, points_to_array
+from microgrid_env.errors import InputError
+from microgrid_env.model.names import OBS_STEP
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+BINS = 4
+CASES = 2 * BINS  # each bin of the latest net load, with and without hot water just drawn
+
+
+class Outlook(NamedTuple):
+    """By step, case and look-ahead step: the law of the coming demand, given the latest observation.
+
+    Net loads are stored less `slope` times the observed one. `seen` and `unseen` are as in a `Lattice`.
+    """
+
+    edges_kw: np.ndarray
+    slope: np.ndarray
+    seen: np.ndarray
+    unseen: np.ndarray
+
+
+def fit_outlook(problem: Problem, scenarios: Scenarios, lookahead: int, points: int) -> Outlook:
+    sees, pool = problem.home.sees_current_step, Pool(scenarios, problem.step_hours)
+    shape = (problem.steps, CASES, lookahead)
+    blank = Lattice.blank(np.prod(shape).item(), 1, points if sees else 1, points)
+    seen, unseen = (part.reshape(*shape, 1, -1) for part in blank)
+    outlook = Outlook(np.zeros((problem.steps, BINS - 1)), np.zeros(shape), seen, unseen)
+    for step in range(problem.steps):
+        last, *coming = pool.samples(step, -1 if step else 0, *range(min(lookahead, problem.steps - step)))
+        observed_kw = coming[0][0] if sees else last[0] * (step > 0)
+        outlook.edges_kw[step] = bin_edges_kw(observed_kw, BINS)
+        bins, drawing = np.searchsorted(outlook.edges_kw[step], observed_kw), (last[1] > DRAWING_KW) & (step > 0)
+        for case in range(CASES):
+            alike = enough((bins == case // 2) & (drawing == case % 2), bins == case // 2)
+            window = Lattice(seen[step, case], unseen[step, case])
+            for ahead, (net_kw, water_kw) in enumerate(coming):
+                slope = np.clip(regression_slope(observed_kw[alike], net_kw[alike]), 0, 1)
+                outlook.slope[step, case, ahead] = slope = 1.0 if sees and not ahead else slope
+                put_samples(window, ahead, (net_kw - slope * observed_kw)[alike], water_kw[alike], points, sees)
+    return outlook
+
+
+class MPCSDDPAgent(SDDPAgent):
+    """The mix that the paper's conclusion proposes.
+
+    Each decision solves a small stochastic problem over the next `lookahead` steps, by `passes` iterations of
+    SDDP. Its laws are conditioned on the latest net load and hot water, and keep their spread, so the hedge
+    survives. The offline value function prices its end. The other options are those of `SDDPAgent`.
+    """
+
+    def __init__(
+        self, lookahead: int = 2, passes: int = 8, seed: int = 0, minutes: float | None = None, **options: Any
+    ) -> None:
+        super().__init__(seed=seed, minutes=minutes, **options)
+        self.lookahead = require_count("lookahead", lookahead, 1, 24)
+        self.passes = require_count("passes", passes, 1, 1000)
+        if self.solver_name != "compiled":
+            raise InputError("mpc-sddp runs on the compiled solver only.")
+
+    def fit(self, problem: Problem, scenarios: Scenarios, progress: Any = None) -> Self:
+        scenarios.require_steps(problem.steps, "The training scenarios")
+        self._outlook = fit_outlook(problem, scenarios, self.lookahead, self.online_points or self.points)
+        return super().fit(problem, scenarios, progress)
+
+    def _window(self, step: int, net_kw: float, water_kw: float) -> CompiledSolver:
+        outlook, offline = self._outlook, self.solver
+        length = min(self.lookahead, self.problem.steps - step)
+        case = 2 * np.searchsorted(outlook.edges_kw[step], net_kw) + (water_kw > DRAWING_KW)
+        lattice = Lattice(outlook.seen[step, case, :length].copy(), outlook.unseen[step, case, :length].copy())
+        moved = lattice.seen if self.problem.home.sees_current_step else lattice.unseen
+        moved["net_load_kw"] += outlook.slope[step, case, :length, None, None] * net_kw
+        count = offline.cuts.count[step + length, 0]
+        cuts = Cuts.blank(length, 1, len(self.problem.start), max(count, self.passes + 1) + 1)
+        cuts.planes[-1, 0, :, :count], cuts.count[-1] = offline.cuts.planes[step + length, 0, :, :count], count
+        return CompiledSolver(offline.stages[step : step + length], lattice, cuts, self.risk)
+
+    def _flows_kw(self, obs: np.ndarray) -> np.ndarray:
+        step, net_kw = int(obs[OBS_STEP]), float(net_load_kw(obs))
+        state = planning_state(self.problem, state_of(obs))
+        window = self._window(step, net_kw, float(hot_water_kw(obs)))
+        if window.lattice.steps > 1:
+            path = Path.standing_at(state, window.lattice.steps)
+            window.backward(path)
+            for count in range(self.passes):
+                # Golden-ratio numbers cover the laws evenly, and leave the decision a function of `obs` alone.
+                path.chances[:] = (0.5 + 0.618034 * count) % 1
+                window.forward(path)
+                window.backward(path)
+        flows_kw = window.solve(0, 0, state, net_kw if self.problem.home.sees_current_step else 0.0).flows_kw
+        self._earlier_handovers += window.handovers
+        return flows_kw
+
+    def act_batch(self, obs: np.ndarray) -> np.ndarray:
+        return np.array([self._act_alone(row) for row in self._checked(obs)])
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"lookahead": self.lookahead, "passes": self.passes}
+
+    def export_policy(self) -> tuple[dict[str, Any], Arrays]:
+        settings, arrays = super().export_policy()
+        edges_kw, slope, seen, unseen = self._outlook
+        stored = Outlook(edges_kw, slope, points_to_array(seen), points_to_array(unseen))
+        return settings, arrays | {f"outlook_{name}": array for name, array in stored._asdict().items()}
+
+    @classmethod
+    def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
+        agent = super().from_policy(problem, settings, arrays)
+        shape = (problem.steps, CASES, agent.lookahead)
+        agent._outlook = Outlook(
+            stored_array(arrays, "outlook_edges_kw", (problem.steps, BINS - 1)),
+            stored_array(arrays, "outlook_slope", shape),
+            points_from_array(arrays, "outlook_seen", (*shape, 1), 1),
+            points_from_array(arrays, "outlook_unseen", (*shape, 1), 1),
+        )
+        return agent
