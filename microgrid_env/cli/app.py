@@ -9,6 +9,8 @@ from microgrid_env.cli.backtest import backtest
 from microgrid_env.cli.compare import compare
 from microgrid_env.cli.convert import convert
 from microgrid_env.cli.home import home
+from microgrid_env.cli.report import report
+from microgrid_env.cli.size import size
 from microgrid_env.cli.terminal import say
 from microgrid_env.cli.train import train
 from microgrid_env.errors import InputError
@@ -20,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, train, home, convert, backtest):
+for command in (compare, train, home, convert, backtest, size, report):
     app.command()(command)
 
 

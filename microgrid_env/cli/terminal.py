@@ -78,5 +78,8 @@ def deliver(results: "Results", out: Path | None, as_json: bool) -> None:
     for note in results.notes:
         say(f"note: {note}")
     if out:
+        from microgrid_env.report.page import write_report
+
         results.save(out)
-        say(f"Results are in {out}")
+        write_report(results, out / "report.html")
+        say(f"Results are in {out}. Open {out / 'report.html'} to see them.")

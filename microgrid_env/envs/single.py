@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from microgrid_env.envs import spaces
+from microgrid_env.envs import rendering, spaces
 from microgrid_env.envs.episodes import make_episodes
 from microgrid_env.envs.simulator import BadActionError
 from microgrid_env.errors import InputError
@@ -103,9 +103,10 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     | problem       | A `Problem`, with `scenarios`, in place of `day`, `home` and `weather`        |
     | data          | Measured files or `Measurements`. An episode starts at a random midnight      |
     | episode_days  | The length of an episode on `data`, in spans of 24 hours. The default is 1    |
+    | render_mode   | `rgb_array` for a picture of the home, or `ansi` for a few lines of text      |
     """
 
-    metadata = {"render_modes": []}  # noqa: RUF012
+    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
 
     def __init__(
         self,
@@ -131,6 +132,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._simulator = self._episodes.simulator(1)
         self._steps_left = 0
         self._has_begun = False
+        self._last_outcomes: np.ndarray | None = None
         self.problem = self._episodes.problem
         self.episode_steps = self._simulator.steps
         self.action_space = spaces.action_space()
@@ -148,7 +150,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
         numbers = self._episodes.begin(self._simulator, _ONLY_HOME, self.np_random, chosen_scenario(options))
-        self._steps_left, self._has_begun = self.episode_steps, True
+        self._steps_left, self._has_begun, self._last_outcomes = self.episode_steps, True, None
         return self._simulator.observe()[0], {} if numbers is None else {"scenario": int(numbers[0])}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -160,5 +162,18 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         except BadActionError as error:
             raise InputError(f"At step {self.episode_steps - self._steps_left}: {error}.") from None
         self._steps_left -= 1
+        self._last_outcomes = outcomes
         info = dict(zip(OUTCOMES, outcomes.tolist()[0], strict=False))
         return obs[0], rewards.item(), not self._steps_left, False, info
+
+    def render(self) -> Any:
+        """The stores, the last step's flows and the episode so far. No later demand or PV is shown."""
+        if self.render_mode is None:
+            gymnasium.logger.warn(
+                'render() shows nothing. Make the env with render_mode="rgb_array" or "ansi".'
+            )
+            return None
+        if not self._has_begun:
+            raise NoEpisodeError("render() was called too early. Call reset() first.")
+        view = rendering.View(self._simulator, self._last_outcomes)
+        return view.text() if self.render_mode == "ansi" else view.picture()

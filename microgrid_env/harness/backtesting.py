@@ -107,7 +107,7 @@ def _run_all(tasks: list[_Task], seed: int, jobs: int, progress: Progress, notes
     return runs
 
 
-def _check_policies(entrants: list[Entrant], measured: Measurements, notes: list[str]) -> None:
+def check_policies(entrants: list[Entrant], measured: Measurements, notes: list[str]) -> None:
     for policy in (entrant.source for entrant in entrants if not entrant.learns):
         if policy.day_arrays:
             raise InputError(
@@ -142,7 +142,7 @@ def backtest(
     jobs, entrants = job_count(jobs), make_entrants(agents, policies)
     schedule = make_schedule(measured, start, days, history, learn)
     notes = [*measured.notes, *schedule.notes, *schedule.period.problem.notes, KNOWLEDGE]
-    _check_policies(entrants, measured, notes)
+    check_policies(entrants, measured, notes)
     tasks = [_Task(entrant, schedule, entrant.name) for entrant in entrants]
     has_battery = bool(measured.home.battery and measured.home.battery.capacity_kwh)
     if baseline and has_battery:

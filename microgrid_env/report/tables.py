@@ -1,12 +1,13 @@
 """Results as tables of text, which the terminal and the report page both show."""
 
+import math
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from microgrid_env.harness.results import Results
 from microgrid_env.model.names import COSTS
-from microgrid_env.report.text import figure, percent, printable
+from microgrid_env.report.text import counted, figure, percent, printable
 
 
 class TextTable(NamedTuple):
@@ -29,12 +30,16 @@ def label(row: Any) -> str:
     )
 
 
+def ranked(summary: pd.DataFrame) -> list[str]:
+    """The controllers from the lowest total up, and then the bounds."""
+    return list(summary.sort_values(["is_bound", "total"], kind="stable")["agent"])
+
+
 def cheapest_controller(summary: pd.DataFrame) -> str:
-    """The agent with the lowest total. A bound counts only where nothing else was run."""
-    return str(summary.sort_values(["is_bound", "total"], kind="stable")["agent"].iloc[0])
+    return ranked(summary)[0]
 
 
-def _shown_costs(summary: pd.DataFrame) -> list[str]:
+def shown_costs(summary: pd.DataFrame) -> list[str]:
     return [name for name in COSTS if name == "bill" or summary[name].abs().max() >= 5e-4]
 
 
@@ -78,12 +83,11 @@ def _comparison_tables(results: Results) -> list[TextTable]:
         ]
         parts = [
             {"agent": label(row)}
-            | {name: figure(row[name], 3, row[f"{name}_ci95"]) for name in _shown_costs(summary)}
+            | {name: figure(row[name], 3, row[f"{name}_ci95"]) for name in shown_costs(summary)}
             for row in rows
         ]
-        title = (
-            f"{day}: mean cost in {results.currency} over {rows[0]['scenarios']} scenarios, ± 95% interval"
-        )
+        scenarios = counted(rows[0]["scenarios"], "scenario")
+        title = f"{day}: mean cost in {results.currency} over {scenarios}, ± 95% interval"
         tables += [_table(title, totals), _table(f"{day}: the parts of that cost", parts)]
     effort = results.summary.groupby("agent", sort=False).agg(
         {"offline_seconds": "mean", "online_ms": "mean", "fallbacks": "sum"}
@@ -110,7 +114,7 @@ def _backtest_tables(results: Results) -> list[TextTable]:
         for row, paired in zip(rows, _against_cheapest(summary, results.pairs), strict=True)
     ]
     parts = [
-        {"agent": label(row)} | {name: figure(row[name], 2) for name in (*_shown_costs(summary), "total")}
+        {"agent": label(row)} | {name: figure(row[name], 2) for name in (*shown_costs(summary), "total")}
         for row in rows
     ]
     energy = [
@@ -124,7 +128,7 @@ def _backtest_tables(results: Results) -> list[TextTable]:
         for row in rows
     ]
     months = [
-        {"month": f"{month} ({part['days'].iloc[0]} days)"}
+        {"month": f"{month} ({counted(part['days'].iloc[0], 'day')})"}
         | {f"{row.agent} ": figure(row.total, 2) for row in part.itertuples()}
         for month, part in results.months.groupby("month")
     ]
@@ -137,5 +141,63 @@ def _backtest_tables(results: Results) -> list[TextTable]:
     ]
 
 
+def finished(results: Results) -> pd.DataFrame:
+    """The cases of a sizing that did not fail."""
+    cases = results.summary[results.summary["error"].isna()]
+    return cases.astype({"is_bound": bool}) if len(cases) else cases
+
+
+def size_name(row: Any) -> str:
+    pv = f"PV ×{row['pv_scale']:g}"
+    return f"{row['battery_kwh']:g} kWh with {pv}" if row["battery_kwh"] else f"{pv} with no battery"
+
+
+def baseline_name(results: Results) -> str:
+    return f"no battery and PV ×{results.run['baseline_pv_scale']:g}"
+
+
+def _payback(row: Any) -> str:
+    if not row["investment"] > 0 or math.isnan(row["saving_per_year"]):
+        return "-"
+    years, low, high = (row[f"payback_years{end}"] for end in ("", "_low", "_high"))
+    years, high = (f"{each:.1f}" if math.isfinite(each) else "never" for each in (years, high))
+    return f"{years} ({low:.1f} to {high})" if math.isfinite(low) else years
+
+
+def _sizing_tables(results: Results) -> list[TextTable]:
+    run, currency = results.run, results.currency
+    costs, gains = [], []
+    for row in results.summary.to_dict("records"):
+        failed = isinstance(row["error"], str)
+        case = {
+            "agent": row["agent"] if failed else label(row),
+            "kWh": f"{row['battery_kwh']:g}",
+            "PV": f"×{row['pv_scale']:g}",
+        }
+        if failed:
+            costs.append(case | {"total": "failed", "bill": "-", "self-sufficient": "-", "cycles": "-"})
+            continue
+        cost = {
+            "total": figure(row["total_per_day"], 3, row["total_per_day_ci95"]),
+            "bill": figure(row["bill_per_day"]),
+            "self-sufficient": percent(row["self_sufficiency"]),
+            "cycles": figure(row["battery_cycles"], 1),
+        }
+        gain = {
+            "saving": figure(row["saving_per_year"], 0, row["saving_per_year_ci95"]),
+            "one more kWh": figure(row["worth_per_kwh_year"], 1, row["worth_per_kwh_year_ci95"]),
+        }
+        if results.summary["investment"].notna().any():
+            gain |= {"price": figure(row["investment"], 0), "payback years": _payback(row)}
+        costs.append(case | cost)
+        gains.append(case | gain)
+    titled = {
+        f"{currency} a year against the same agent with {baseline_name(results)}, ± 95% interval": gains,
+        f"{run['start']} to {run['end']}: cost per day in {currency}, ± 95% interval": costs,
+    }
+    return [_table(title, rows) for title, rows in titled.items() if rows]
+
+
 def text_tables(results: Results) -> list[TextTable]:
-    return {"compare": _comparison_tables, "backtest": _backtest_tables}[results.kind](results)
+    by_kind = {"compare": _comparison_tables, "backtest": _backtest_tables, "size": _sizing_tables}
+    return by_kind[results.kind](results)

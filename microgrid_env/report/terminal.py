@@ -1,6 +1,7 @@
 """Printing results."""
 
 from microgrid_env.harness.results import Results
+from microgrid_env.report.findings import findings
 from microgrid_env.report.tables import TextTable, text_tables
 
 
@@ -16,5 +17,6 @@ def _lines(table: TextTable) -> list[str]:
 
 
 def print_results(results: Results) -> None:
-    """Print the tables that the command prints."""
-    print("\n\n".join("\n".join(_lines(table)) for table in text_tables(results)))
+    """Print the tables and the finding, as the command does."""
+    blocks = [*map(_lines, text_tables(results)), findings(results)]
+    print("\n\n".join("\n".join(lines) for lines in blocks))

@@ -1,6 +1,7 @@
 """Numbers and users' text, as they are shown."""
 
 import math
+from collections.abc import Sequence
 
 
 def printable(text: object) -> str:
@@ -21,3 +22,11 @@ def figure(value: float, digits: int = 3, half_width: float = math.nan, sign: st
 
 def percent(share: float) -> str:
     return f"{share:.0%}" if math.isfinite(share) else "-"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

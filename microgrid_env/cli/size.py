@@ -1,0 +1,95 @@
+"""`microgrid size`."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import microgrid_env
+from microgrid_env.cli import options, reading_options
+from microgrid_env.cli.backtest import backtest
+from microgrid_env.cli.terminal import deliver, say, working
+
+Command = Callable[..., None]
+_READING_FLAGS = ("timezone", "date_order", "stamps", "column", "time_column", "decimal", "encoding", "sheet")
+
+
+def _with_flags_of(other: Command) -> Callable[[Command], Command]:
+    """Give a command every flag of `other` too. Those that it does not name arrive in its `**flags`."""
+
+    def extend(command: Any) -> Command:
+        own = inspect.signature(command).parameters
+        merged = {**inspect.signature(other).parameters, **own}.values()
+        named = [each.replace(kind=each.KEYWORD_ONLY) for each in merged if each.kind is not each.VAR_KEYWORD]
+        command.__signature__ = inspect.Signature(named)
+        command.__annotations__ = {each.name: each.annotation for each in named}
+        return command
+
+    return extend
+
+
+@_with_flags_of(backtest)
+def size(
+    battery_kwh: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Such as 0,4,8. By default none, and ½, 1 and 2 times the home's."),
+    ] = None,
+    pv_scale: Annotated[
+        str, typer.Option(metavar="LIST", help="Multiples of the home's PV, such as 1,2.")
+    ] = "1",
+    baseline_pv_scale: Annotated[
+        float, typer.Option(metavar="X", help="The PV that you own already: 0 if it is still to be bought.")
+    ] = 1.0,
+    battery_price_per_kwh: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="For the payback, in the home's currency.")
+    ] = None,
+    battery_fixed_price: Annotated[
+        float, typer.Option(metavar="PRICE", help="What a battery of any size costs on top, such as fitting.")
+    ] = 0.0,
+    pv_price_per_kw: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="Per kW of peak power that is added.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of local processes.")
+    ] = None,
+    store: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Keep finished cases here, to resume. By default, in --out's cases/."
+        ),
+    ] = None,
+    jobs: options.Jobs = -1,
+    **flags: Any,
+) -> None:
+    """Find what each battery size and PV scale would have saved over measured days."""
+    out, as_json = flags.pop("out"), flags.pop("json")
+    files = [*flags.pop("data"), *(flags.pop("more_data") or ())]
+    reading = reading_options.read_options(*map(flags.pop, _READING_FLAGS))
+    store = store or (out and out / "cases")
+    try:
+        with working(out) as progress:
+            results = microgrid_env.size(
+                microgrid_env.load_measurements(files, flags.pop("home"), reading, seed=flags["seed"]),
+                battery_kwh=battery_kwh,
+                pv_scale=pv_scale,
+                baseline_pv_scale=baseline_pv_scale,
+                battery_price_per_kwh=battery_price_per_kwh,
+                battery_fixed_price=battery_fixed_price,
+                pv_price_per_kw=pv_price_per_kw,
+                policies=flags.pop("policy") or (),
+                jobs=jobs,
+                cluster=cluster,
+                store=store,
+                progress=progress,
+                **flags,
+            )
+    except KeyboardInterrupt:
+        kept = f"Finished cases are in {store}, and the same command resumes."
+        say(f"Interrupted. {kept if store else 'With --out or --store, a sweep can be resumed.'}")
+        raise
+    deliver(results, out, as_json)
+    if failed := results.run["sweep"]["failed"]:
+        say(f"error: {len(failed)} of {results.run['sweep']['cases']} cases failed. The notes above say why.")
+        raise typer.Exit(1)

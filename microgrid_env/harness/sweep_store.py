@@ -1,0 +1,65 @@
+"""The folder in which a sweep keeps its finished cases: one JSON file each, named by the case's key."""
+
+import hashlib
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from microgrid_env.files.atomic import require_writable, write_atomically
+from microgrid_env.files.formats import require_format
+from microgrid_env.harness.sweep_cases import Case, Outcome
+
+SWEEP_FORMAT = 1
+
+
+class DamagedEntryError(Exception):
+    """A stored case cannot be trusted. The message says why."""
+
+
+def _checksum(key: str, outcome: dict[str, Any]) -> str:
+    """With the key in it, so that an entry that was copied over another is noticed too."""
+    return hashlib.sha256(json.dumps([key, outcome], allow_nan=False).encode("utf-8")).hexdigest()
+
+
+class SweepStore:
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+
+    def path(self, key: str) -> Path:
+        return self.folder / f"{key}.json"
+
+    def require_writable(self) -> None:
+        require_writable(self.folder, folder=True)
+
+    def put(self, key: str, case: Case, outcome: Outcome) -> None:
+        row = {
+            name: None if isinstance(value, float) and not math.isfinite(value) else value
+            for name, value in outcome.row.items()
+        }
+        plain = outcome._replace(row=row)._asdict()
+        entry = {
+            "format": SWEEP_FORMAT,
+            "case": case.label,
+            "sha256": _checksum(key, plain),
+            "outcome": plain,
+        }
+        write_atomically(self.path(key), json.dumps(entry, allow_nan=False) + "\n")
+
+    def get(self, key: str) -> Outcome | None:
+        """None where the case was never stored."""
+        try:
+            entry = json.loads(self.path(key).read_bytes())
+            found, intact = entry["format"], entry.get("sha256") == _checksum(key, entry.get("outcome"))
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise DamagedEntryError(f"it cannot be read: {type(error).__name__}") from error
+        if isinstance(found, int) and found > SWEEP_FORMAT:
+            require_format(found, SWEEP_FORMAT, self.path(key))
+        if found != SWEEP_FORMAT or not intact:
+            raise DamagedEntryError("it was changed")
+        outcome = Outcome(**entry["outcome"])
+        return outcome._replace(
+            row={name: math.nan if value is None else value for name, value in outcome.row.items()}
+        )

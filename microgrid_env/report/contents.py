@@ -1,0 +1,101 @@
+"""What each kind of report shows, and the words that explain it."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from microgrid_env.report.figures import costs, period, sizes, trajectories
+
+TITLES = {"compare": "Controllers compared", "backtest": "Backtest", "size": "Battery and PV sizing"}
+
+Entry = tuple[str, Callable[..., Figure], str]  # a name, the function and a caption
+
+_COSTS: list[Entry] = [
+    (
+        "Cost parts",
+        costs.plot_cost_parts,
+        "Agents are ranked by the total, as a bill alone can mislead.",
+    ),
+    (
+        "Paired savings",
+        costs.plot_paired_savings,
+        "The two leading agents, on the same demand. Right of zero, the leader is the cheaper.",
+    ),
+]
+_HOURS: list[Entry] = [
+    (
+        "Power flows",
+        trajectories.plot_power_flows,
+        "The cheapest controller on its day of median bill. What is supplied equals what is used.",
+    ),
+    ("Demand", trajectories.plot_demand, "What every agent had to meet."),
+    ("Battery", trajectories.plot_battery, "When each agent fills and empties the battery."),
+    ("Tank", trajectories.plot_tank, "An empty tank means that hot water may run short."),
+    ("Indoor temperature", trajectories.plot_indoor_temperature, "Time below the setpoint is discomfort."),
+]
+CONTENTS: dict[str, list[Entry]] = {
+    "compare": [
+        *_COSTS,
+        *_HOURS,
+        (
+            "Training bounds",
+            costs.plot_training_bounds,
+            "Where the bounds meet, training has converged on the agent's own model of demand. "
+            "The first iterations are off the scale.",
+        ),
+    ],
+    "backtest": [
+        ("Cost by month", period.plot_monthly_cost, "A month that is not whole has its number of days."),
+        ("Cumulative saving", period.plot_cumulative_saving, "The steeper the line, the more a day saves."),
+        *_COSTS,
+        ("Import", period.plot_import_heat_map, "When each agent buys. A day that was left out is grey."),
+        *_HOURS,
+    ],
+    "size": [
+        ("Yearly saving", sizes.plot_yearly_saving, "Upright lines are 95% intervals."),
+        (
+            "Worth of one more kWh",
+            sizes.plot_worth_per_kwh,
+            "Buy more while this, times the battery's years of life, is above the price of a kWh.",
+        ),
+        (
+            "Payback",
+            sizes.plot_payback,
+            "Cases that never pay are left out.",
+        ),
+        (
+            "Cost",
+            sizes.plot_cost_by_size,
+            "Agents are best compared here, as each saves on its own baseline.",
+        ),
+    ],
+}
+
+_SHARED = {
+    "total": "The bill, plus charges for a cold room (discomfort), missing hot water (shortage), import above "
+    "the limit (excess) and stores that end emptier than they began (final).",
+    "bound": "It is shown the future, so no controller can be cheaper. A relaxed bound may be out of reach "
+    "even with that knowledge.",
+}
+_RANKING = {
+    "score": "0 at the heuristic's total and 1 at the oracle's.",
+    "less …": "The total less the cheapest controller's, on the same demand. Where its interval covers zero, "
+    "the difference is within the noise.",
+    "wins": "How often it is cheaper than that controller.",
+    "fallbacks": "Decisions that were made without an optimal solve.",
+}
+_GRID = {
+    "self-sufficient": "The share of consumption that was not imported.",
+    "cycles": "The energy drawn from the battery over the period, in multiples of its capacity.",
+}
+GLOSSARY = {
+    "compare": _SHARED | _RANKING | {"worst 5%": "The mean total of the dearest twentieth of the scenarios."},
+    "backtest": _SHARED | _RANKING | _GRID,
+    "size": {
+        "saving": "The baseline's total less this case's, per day, times 365.",
+        "one more kWh": "The yearly saving of each kWh between the next smaller size and this one.",
+        "payback years": "The price over the yearly saving, with the range that the saving's interval gives.",
+    }
+    | _SHARED
+    | _GRID,
+}

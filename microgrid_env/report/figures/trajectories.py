@@ -1,0 +1,175 @@
+"""Figures over the hours of a day: a comparison's stored scenarios, or a backtest's days."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from microgrid_env.harness.results import Results
+from microgrid_env.report.figures import selection
+from microgrid_env.report.figures.style import (
+    INK,
+    Looks,
+    add_legend,
+    hours_axis,
+    literal,
+    name_panel,
+    panels,
+)
+from microgrid_env.report.tables import cheapest_controller
+
+MOST_LINES = 100
+# Paul Tol's light palette, so that no flow is taken for a controller.
+_SOURCES = {"PV": "#eedd88", "import": "#ee8866", "battery": "#77aadd"}
+_USES = {"load": "#999999", "heater": "#ffaabb", "tank": "#99ddff", "battery": "#77aadd"}
+_SURPLUS = {"export": "#bbcc33", "curtailed": "#dddddd"}
+
+
+def _bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None:
+    """Evenly chosen episodes as thin lines, under the mean of all."""
+    picked = np.unique(np.linspace(0, values.shape[1] - 1, MOST_LINES).astype(int))
+    lines = [np.column_stack([values.index, values.iloc[:, each]]) for each in picked]
+    alpha = float(np.clip(6 / len(lines), 0.15, 0.6))
+    axes.add_collection(LineCollection(lines, colors=colour, alpha=alpha, linewidths=0.7, rasterized=True))
+    axes.plot(values.index, values.mean(axis=1), color=colour, linewidth=2)
+    hours_axis(axes, hours)
+
+
+def _bundle_key(results: Results, steps: pd.DataFrame) -> dict[str, Artist]:
+    count, unit = steps["episode"].nunique(), "day" if results.kind == "backtest" else "scenario"
+    return {
+        f"one {unit}": Line2D([], [], color=INK, linewidth=0.7, alpha=0.5),
+        f"mean of {count}": Line2D([], [], color=INK, linewidth=2),
+    }
+
+
+def _span_hours(results: Results, steps: pd.DataFrame) -> float:
+    return float(steps["hours"].max()) + selection.step_hours(results)
+
+
+def plot_demand(results: Results, day: str | None = None) -> Figure:
+    """The paper's figure 2: load and hot water in each stored scenario, and PV where it varies."""
+    steps = selection.episodes(results, day)
+    steps = steps[steps["agent"] == steps["agent"].iloc[0]]
+    shown = {"Electricity": selection.by_hour(steps, "load_kw")}
+    if results.run["home"]["tank"]:
+        shown["Hot water"] = selection.by_hour(steps, "hot_water_kw")
+    if (pv_kw := selection.by_hour(steps, "pv_kw")).std(axis=1).max() > 1e-6:
+        shown["PV"] = pv_kw
+    figure, axes = panels("Demand" + " and PV" * ("PV" in shown), len(shown), height_inches=1.5, sharex=True)
+    for panel, (name, values) in zip(axes, shown.items(), strict=True):
+        _bundle(panel, values, INK, _span_hours(results, steps))
+        name_panel(panel, name)
+        panel.set(ylabel="kW", ylim=(0, None))
+    axes[-1].set_xlabel("Time of day (h)")
+    add_legend(figure, _bundle_key(results, steps))
+    return figure
+
+
+def _plot_state(
+    results: Results, day: str | None, agents: Sequence[str] | None, column: str, title: str
+) -> Figure:
+    steps, looks = selection.episodes(results, day), Looks(results)
+    names = selection.chosen_agents(agents, steps)
+    columns = 2 if len(names) > 3 and max(len(looks.name(name)) for name in names) <= 26 else 1
+    height_inches = 2.4 if len(names) == 1 else 1.45
+    figure, axes = panels(
+        title, len(names), columns=columns, height_inches=height_inches, sharex=True, sharey=True
+    )
+    key = _bundle_key(results, steps)
+    for index, (panel, name) in enumerate(zip(axes, names, strict=True)):
+        own = steps[steps["agent"] == name]
+        _bundle(panel, selection.by_hour(own, column), looks.colour(name), _span_hours(results, steps))
+        name_panel(panel, looks.name(name))
+        if column == "indoor_c":
+            setpoint_c = own.groupby("hours")["setpoint_c"].median()
+            (key["setpoint"],) = panel.step(setpoint_c.index, setpoint_c, ":", where="post", color=INK)
+        if index % columns == 0:
+            panel.set_ylabel("°C" if column == "indoor_c" else "kWh")
+        if index >= len(names) - columns:
+            panel.set_xlabel("Time of day (h)")
+    if column != "indoor_c":
+        axes[0].set_ylim(bottom=0)
+    add_legend(figure, key)
+    return figure
+
+
+def plot_battery(results: Results, day: str | None = None, *, agents: Sequence[str] | None = None) -> Figure:
+    """The paper's figure 4: the battery's charge under each agent."""
+    selection.require_device(results, "battery")
+    return _plot_state(results, day, agents, "battery_kwh", "Energy in the battery")
+
+
+def plot_tank(results: Results, day: str | None = None, *, agents: Sequence[str] | None = None) -> Figure:
+    """The paper's figure 5: the heat in the hot-water tank under each agent."""
+    selection.require_device(results, "tank")
+    return _plot_state(results, day, agents, "tank_kwh", "Heat in the hot-water tank")
+
+
+def plot_indoor_temperature(
+    results: Results, day: str | None = None, *, agents: Sequence[str] | None = None
+) -> Figure:
+    """The room's temperature under each agent, against the setpoint."""
+    selection.require_device(results, "house")
+    return _plot_state(results, day, agents, "indoor_c", "Indoor temperature")
+
+
+def _stack(axes: Axes, edges: np.ndarray, flows_kw: dict[str, pd.Series], sign: int) -> dict[str, Artist]:
+    level, key = np.zeros(len(edges) - 1), dict[str, Artist]()
+    for name, flow_kw in flows_kw.items():
+        if flow_kw.max() > 1e-4:
+            top, colour = level + sign * flow_kw.to_numpy(), (_SOURCES | _USES | _SURPLUS)[name]
+            key[name] = axes.stairs(top, edges, baseline=level, fill=True, color=colour, linewidth=0)
+            level = top
+    return key
+
+
+def plot_power_flows(
+    results: Results, day: str | None = None, *, agent: str | None = None, episode: str | int | None = None
+) -> Figure:
+    """Where one day's power came from and went, with the price.
+
+    `episode` is a scenario's label or a backtest's date. By default, it is the one of median cost, under the
+    cheapest controller.
+    """
+    steps, summary = selection.episodes(results, day), results.summary
+    if results.kind == "compare":
+        summary = selection.on_day(summary, selection.chosen_day(results, day))
+    agent = selection.chosen(
+        cheapest_controller(summary) if agent is None else agent, steps["agent"], "agent"
+    )
+    steps = steps[steps["agent"] == agent]
+    if episode is None:
+        bills = steps.groupby("episode")["bill"].sum().sort_values(kind="stable")
+        episode = bills.index[len(bills) // 2]
+    episode = selection.chosen(episode, steps["episode"], "episode")
+    steps = steps[steps["episode"] == episode]
+    edges = np.arange(len(steps) + 1) * selection.step_hours(results)
+
+    figure, (power, price) = panels("Power flows", 2, height_inches=1.6, sharex=True, height_ratios=(3, 1))
+    which = episode if results.kind == "backtest" else f"scenario {episode}"
+    name_panel(power, f"{Looks(results).name(agent)}, {literal(which)}")
+    battery_kw = steps["battery_kw"]
+    sources = {"PV": steps["pv_kw"], "import": steps["import_kw"], "battery": (-battery_kw).clip(lower=0)}
+    uses = {
+        name: battery_kw.clip(lower=0) if name == "battery" else steps[f"{name}_kw"]
+        for name in (*_USES, *_SURPLUS)
+    }
+    key = _stack(power, edges, sources, 1) | _stack(power, edges, uses, -1)
+    power.axhline(0, color=INK, linewidth=0.8)
+    power.use_sticky_edges = False
+    power.set_ylabel("kW: used (−), supplied (+)")
+    for side, dash in (("import", "-"), ("export", ":")):
+        prices = steps[f"{side}_price"].to_numpy()
+        if side == "import" or prices.any():
+            (key[f"{side} price"],) = price.step(edges, [*prices, prices[-1]], dash, where="post", color=INK)
+    price.margins(y=0.25)
+    price.set(ylabel=f"{results.currency}/kWh", xlabel="Hours since midnight")
+    hours_axis(price, edges[-1])
+    add_legend(figure, key)
+    return figure

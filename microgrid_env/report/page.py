@@ -1,0 +1,112 @@
+"""The report: one HTML file that needs no network and runs no script."""
+
+import base64
+import io
+import shlex
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from microgrid_env.errors import InputError
+from microgrid_env.files.atomic import write_atomically
+from microgrid_env.files.home_file import home_from_tables
+from microgrid_env.files.home_template import home_to_toml
+from microgrid_env.harness.results import Results
+from microgrid_env.report.contents import CONTENTS, GLOSSARY, TITLES
+from microgrid_env.report.figures.selection import NothingToPlotError
+from microgrid_env.report.findings import findings
+from microgrid_env.report.tables import text_tables
+from microgrid_env.report.text import printable
+
+# Text stays text, so that the browser supplies the letters that matplotlib's font lacks.
+_SVG_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "microgrid",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+}
+_SHOWN_ELSEWHERE = ("command", "home", "versions", "period_warning", "sweep")
+
+
+class _Picture(NamedTuple):
+    title: str
+    caption: str
+    source: str
+
+
+class _Section(NamedTuple):
+    heading: str
+    pictures: list[_Picture]
+    left_out: dict[str, list[str]]  # the figures' names, by reason
+
+
+def _data_address(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        figure.savefig(buffer, format="svg", dpi=160, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
+
+
+def _section(results: Results, heading: str, *day: str) -> _Section:
+    section = _Section(heading, [], {})
+    for name, plot, caption in CONTENTS[results.kind]:
+        try:
+            section.pictures.append(_Picture(name, caption, _data_address(plot(results, *day))))
+        except NothingToPlotError as reason:
+            section.left_out.setdefault(str(reason), []).append(name.lower())
+    return section
+
+
+def _sections(results: Results) -> list[_Section]:
+    # The page looks the same whatever the user's matplotlibrc says.
+    with matplotlib.style.context(["default", _SVG_STYLE]):
+        if results.kind != "compare":
+            return [_section(results, "Figures")]
+        return [_section(results, f"Figures: {day}", day) for day in results.summary["day"].unique()]
+
+
+def _settings(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _settings(value, f"{prefix}{name}: ")
+        elif value is not None:
+            yield prefix + name, ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def report_html(results: Results) -> str:
+    if results.kind not in CONTENTS:
+        raise InputError(
+            f"There is no report for results of the kind {results.kind!r}. Upgrade microgrid-env."
+        )
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("microgrid_env", "report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = printable
+    run = results.run
+    return environment.get_template("page.html.jinja").render(
+        title=TITLES[results.kind],
+        findings=findings(results),
+        warning=run.get("period_warning"),
+        tables=text_tables(results),
+        glossary=GLOSSARY[results.kind],
+        sections=_sections(results),
+        notes=[note for note in results.notes if note != run.get("period_warning")],
+        command=shlex.join(run.get("command", ())),
+        settings=list(_settings({name: run[name] for name in run if name not in _SHOWN_ELSEWHERE})),
+        versions=run["versions"],
+        home=home_to_toml(home_from_tables(run["home"], "the results' home")),
+    )
+
+
+def write_report(results: Results, path: str | Path) -> None:
+    """Write the report page of a comparison, a backtest or a sizing to the file `path`."""
+    write_atomically(path, report_html(results))
