@@ -6,6 +6,7 @@ import sys
 import typer
 
 from microgrid_env.cli.backtest import backtest
+from microgrid_env.cli.check import check
 from microgrid_env.cli.compare import compare
 from microgrid_env.cli.convert import convert
 from microgrid_env.cli.home import home
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, train, home, convert, backtest, size, report):
+for command in (compare, train, check, home, convert, backtest, size, report):
     app.command()(command)
 
 

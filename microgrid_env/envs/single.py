@@ -86,10 +86,10 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     ## Episode
 
-    It starts from the home's starting state at midnight, and ends with `terminated` after one day. It is never
-    truncated. A further `step` raises `gymnasium.error.ResetNeeded`. Each `reset` draws a new scenario, which
-    the seed decides. Where scenarios are given or measured, `reset(options={"scenario": i})` picks one, and
-    the reset's `info["scenario"]` tells which it is.
+    It starts from the home's starting state at midnight, and ends with `terminated` after one day. It is
+    never truncated. A further `step` raises `gymnasium.error.ResetNeeded`. Each `reset` draws a new scenario,
+    which the seed decides. Where scenarios are given or measured, `reset(options={"scenario": i})` picks one,
+    and the reset's `info["scenario"]` tells which it is.
 
     ## Arguments
 

@@ -45,7 +45,7 @@ CONTENTS: dict[str, list[Entry]] = {
         ),
     ],
     "backtest": [
-        ("Cost by month", period.plot_monthly_cost, "A month that is not whole has its number of days."),
+        ("Cost by month", period.plot_monthly_cost, "A star marks a month that is not whole."),
         ("Cumulative saving", period.plot_cumulative_saving, "The steeper the line, the more a day saves."),
         *_COSTS,
         ("Import", period.plot_import_heat_map, "When each agent buys. A day that was left out is grey."),
@@ -61,7 +61,7 @@ CONTENTS: dict[str, list[Entry]] = {
         (
             "Payback",
             sizes.plot_payback,
-            "Cases that never pay are left out.",
+            "Cases that never pay, or take over 60 years, are not shown.",
         ),
         (
             "Cost",
@@ -72,8 +72,8 @@ CONTENTS: dict[str, list[Entry]] = {
 }
 
 _SHARED = {
-    "total": "The bill, plus charges for a cold room (discomfort), missing hot water (shortage), import above "
-    "the limit (excess) and stores that end emptier than they began (final).",
+    "total": "The bill, plus charges for a cold room (discomfort), missing hot water (shortage), import "
+    "above the limit (excess) and stores that end emptier than they began (final).",
     "bound": "It is shown the future, so no controller can be cheaper. A relaxed bound may be out of reach "
     "even with that knowledge.",
 }
@@ -94,7 +94,7 @@ GLOSSARY = {
     "size": {
         "saving": "The baseline's total less this case's, per day, times 365.",
         "one more kWh": "The yearly saving of each kWh between the next smaller size and this one.",
-        "payback years": "The price over the yearly saving, with the range that the saving's interval gives.",
+        "payback years": "The price over the yearly saving. The saving's interval gives the range.",
     }
     | _SHARED
     | _GRID,

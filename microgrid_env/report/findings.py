@@ -34,7 +34,7 @@ def _lead(summary: pd.DataFrame, pairs: pd.DataFrame, currency: str, sample: str
     gap, noise = pair["difference"], pair["difference_ci95"]
     if gap <= TIE:
         return _Lead(best, f", the same as {rivals[0]}", False)
-    clause = f", {_money(gap, currency, noise)} less than {rivals[0]}"
+    clause = f", which is {_money(gap, currency, noise)} less than {rivals[0]}"
     if math.isnan(noise):
         return _Lead(best, f"{clause}, but {sample} cannot tell that from noise", False)
     if gap <= noise:
@@ -47,7 +47,7 @@ def _standing(summary: pd.DataFrame, lead: _Lead, column: str, currency: str) ->
     cost = _money(row[column], currency)
     if not lead.clause:
         return f"{lead.best}{', a bound and not a controller,' * bool(row['is_bound'])} costs {cost} a day"
-    return f"{lead.best} has the lowest cost, {cost} a day{lead.clause}"
+    return f"{lead.best} is the cheapest at {cost} a day{lead.clause}"
 
 
 def _room_left(summary: pd.DataFrame, best: str, column: str, currency: str) -> list[str]:
@@ -55,7 +55,9 @@ def _room_left(summary: pd.DataFrame, best: str, column: str, currency: str) -> 
     if not len(bounds) or best in set(bounds):
         return []
     bound = costs[bounds].idxmin()
-    return [f"{bound}, a bound that is shown the future, costs {_money(costs[bound], currency)} a day."]
+    return [
+        f"Knowing the future would bring that to {_money(costs[bound], currency)} a day ({bound}, a bound)."
+    ]
 
 
 def _comparison(results: Results) -> list[str]:
@@ -72,7 +74,7 @@ def _comparison(results: Results) -> list[str]:
     for day, lead in leads.items():
         days_won.setdefault(lead.best, []).append(day)
     (first, won), *others = days_won.items()
-    headline = f"{first} has the lowest cost on {listed(won)}"
+    headline = f"{first} is the cheapest on {listed(won)}"
     headline += "".join(f", and {name} on {listed(days)}" for name, days in others)
     if unclear := [day for day, lead in leads.items() if not lead.is_clear]:
         where = "each day" if len(unclear) == len(leads) else listed(unclear)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import shlex
 import warnings
 from collections.abc import Iterator
@@ -78,6 +79,11 @@ def _settings(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
             yield prefix + name, ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
+def _unbroken(text: str) -> str:
+    """Keep a number on one line with its interval, and PV with its scale."""
+    return re.sub(r"(?<=\d) (?=±)|(?<=PV) (?=×)", "\N{NO-BREAK SPACE}", text)
+
+
 def report_html(results: Results) -> str:
     if results.kind not in CONTENTS:
         raise InputError(
@@ -90,7 +96,7 @@ def report_html(results: Results) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["printable"] = printable
+    environment.filters.update(printable=printable, unbroken=_unbroken)
     run = results.run
     return environment.get_template("page.html.jinja").render(
         title=TITLES[results.kind],
@@ -100,7 +106,7 @@ def report_html(results: Results) -> str:
         glossary=GLOSSARY[results.kind],
         sections=_sections(results),
         notes=[note for note in results.notes if note != run.get("period_warning")],
-        command=shlex.join(run.get("command", ())),
+        command=[shlex.quote(word) for word in run.get("command", ())],
         settings=list(_settings({name: run[name] for name in run if name not in _SHOWN_ELSEWHERE})),
         versions=run["versions"],
         home=home_to_toml(home_from_tables(run["home"], "the results' home")),

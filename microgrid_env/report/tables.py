@@ -156,46 +156,60 @@ def baseline_name(results: Results) -> str:
     return f"no battery and PV ×{results.run['baseline_pv_scale']:g}"
 
 
-def _payback(row: Any) -> str:
-    if not row["investment"] > 0 or math.isnan(row["saving_per_year"]):
-        return "-"
-    years, low, high = (row[f"payback_years{end}"] for end in ("", "_low", "_high"))
-    years, high = (f"{each:.1f}" if math.isfinite(each) else "never" for each in (years, high))
-    return f"{years} ({low:.1f} to {high})" if math.isfinite(low) else years
+def _payback(row: Any) -> dict[str, str]:
+    years, low, high = (
+        f"{each:.1f}" if math.isfinite(each) else "never"
+        for each in (row["payback_years"], row["payback_years_low"], row["payback_years_high"])
+    )
+    is_known = row["investment"] > 0 and math.isfinite(row["saving_per_year"])
+    return {
+        "price": figure(row["investment"], 0),
+        "payback years": years if is_known else "-",
+        "range": f"{low} to {high}" if math.isfinite(row["payback_years_low"]) else "-",
+    }
 
 
-def _sizing_tables(results: Results) -> list[TextTable]:
-    run, currency = results.run, results.currency
-    costs, gains = [], []
-    for row in results.summary.to_dict("records"):
-        failed = isinstance(row["error"], str)
-        case = {
-            "agent": row["agent"] if failed else label(row),
-            "kWh": f"{row['battery_kwh']:g}",
-            "PV": f"×{row['pv_scale']:g}",
-        }
-        if failed:
-            costs.append(case | {"total": "failed", "bill": "-", "self-sufficient": "-", "cycles": "-"})
-            continue
-        cost = {
-            "total": figure(row["total_per_day"], 3, row["total_per_day_ci95"]),
-            "bill": figure(row["bill_per_day"]),
-            "self-sufficient": percent(row["self_sufficiency"]),
-            "cycles": figure(row["battery_cycles"], 1),
-        }
-        gain = {
+def _size(row: Any) -> dict[str, str]:
+    return {"kWh": f"{row['battery_kwh']:g}", "PV": f"×{row['pv_scale']:g}"}
+
+
+def _gains_table(results: Results, cases: pd.DataFrame) -> TextTable:
+    """Of one agent."""
+    rows = cases.to_dict("records")
+    gains = [
+        _size(row)
+        | {
             "saving": figure(row["saving_per_year"], 0, row["saving_per_year_ci95"]),
             "one more kWh": figure(row["worth_per_kwh_year"], 1, row["worth_per_kwh_year_ci95"]),
         }
-        if results.summary["investment"].notna().any():
-            gain |= {"price": figure(row["investment"], 0), "payback years": _payback(row)}
-        costs.append(case | cost)
-        gains.append(case | gain)
-    titled = {
-        f"{currency} a year against the same agent with {baseline_name(results)}, ± 95% interval": gains,
-        f"{run['start']} to {run['end']}: cost per day in {currency}, ± 95% interval": costs,
+        | (_payback(row) if cases["investment"].notna().any() else {})
+        for row in rows
+    ]
+    title = f"{label(rows[0])}: {results.currency} a year against {baseline_name(results)}, ± 95% interval"
+    return _table(title, gains)
+
+
+def _case_costs(row: Any) -> dict[str, str]:
+    if isinstance(row["error"], str):
+        blank = dict.fromkeys(("bill", "self-sufficient", "cycles"), "-")
+        return {"agent": row["agent"], **_size(row), "total": "failed", **blank}
+    return {
+        "agent": label(row),
+        **_size(row),
+        "total": figure(row["total_per_day"], 3, row["total_per_day_ci95"]),
+        "bill": figure(row["bill_per_day"]),
+        "self-sufficient": percent(row["self_sufficiency"]),
+        "cycles": figure(row["battery_cycles"], 1),
     }
-    return [_table(title, rows) for title, rows in titled.items() if rows]
+
+
+def _sizing_tables(results: Results) -> list[TextTable]:
+    run, by_size = results.run, results.summary.sort_values(["pv_scale", "battery_kwh"], kind="stable")
+    title = f"{run['start']} to {run['end']}: cost per day in {results.currency}, ± 95% interval"
+    return [
+        *(_gains_table(results, cases) for _, cases in finished(results).groupby("agent", sort=False)),
+        _table(title, [_case_costs(row) for row in by_size.to_dict("records")]),
+    ]
 
 
 def text_tables(results: Results) -> list[TextTable]:

@@ -26,8 +26,19 @@ def _label_dates(axes: Axes, dates: pd.Index) -> None:
     axes.set_xlim(0, len(dates))
 
 
+def _label_months(axes: Axes, days: pd.Series) -> None:
+    """The year stands under the first label that it has."""
+    places, names, year = range(0, len(days), math.ceil(len(days) / 12)), [], 0
+    for place in places:
+        month = pd.Period(days.index[place])
+        star = "" if days.iloc[place] == month.days_in_month else "*"
+        names.append(month.strftime("%b") + star + ("" if month.year == year else f"\n{month.year}"))
+        year = month.year
+    axes.set_xticks(places, names, fontsize=9)
+
+
 def plot_monthly_cost(results: Results) -> Figure:
-    """Each agent's total in each month. A month that is not whole has its number of days."""
+    """Each agent's total in each month. A star marks a month that is not whole."""
     selection.require_kind(results, "backtest")
     months, looks = results.months, Looks(results)
     agents, days = selection.chosen_agents(None, months), months.groupby("month")["days"].first()
@@ -40,12 +51,7 @@ def plot_monthly_cost(results: Results) -> Figure:
             axes.bar(places, totals, width, align="edge", color=looks.colour(agent))
         else:
             axes.plot(range(len(days)), totals, **looks.marked_line(agent))
-    names = [
-        month if count == pd.Period(month).days_in_month else f"{month}\n{count} day{'s' * (count > 1)}"
-        for month, count in days.items()
-    ]
-    places = np.arange(0, len(names), math.ceil(len(names) / 6))
-    axes.set_xticks(places, [names[place] for place in places], fontsize=9)
+    _label_months(axes, days)
     axes.axhline(0, color=INK, linewidth=0.8)
     axes.grid(False, axis="x")
     axes.set_ylabel(f"Total ({results.currency})")

@@ -9,7 +9,7 @@ from microgrid_env.report.figures.selection import NothingToPlotError, require_k
 from microgrid_env.report.figures.style import INK, Looks, name_panel, panels
 from microgrid_env.report.tables import baseline_name
 
-LONGEST_PAYBACK_YEARS = 50  # the axis stops here: no equipment lasts so long
+LONGEST_PAYBACK_YEARS = 60  # the axis stops here: no equipment lasts so long
 
 
 def _cases(results: Results, column: str, otherwise: str) -> pd.DataFrame:

@@ -134,7 +134,7 @@ def plot_power_flows(
 ) -> Figure:
     """Where one day's power came from and went, with the price.
 
-    `episode` is a scenario's label or a backtest's date. By default, it is the one of median cost, under the
+    `episode` is a scenario's label or a backtest's date. By default, it is the one of median bill, under the
     cheapest controller.
     """
     steps, summary = selection.episodes(results, day), results.summary
@@ -160,9 +160,9 @@ def plot_power_flows(
         name: battery_kw.clip(lower=0) if name == "battery" else steps[f"{name}_kw"]
         for name in (*_USES, *_SURPLUS)
     }
+    power.use_sticky_edges = False
     key = _stack(power, edges, sources, 1) | _stack(power, edges, uses, -1)
     power.axhline(0, color=INK, linewidth=0.8)
-    power.use_sticky_edges = False
     power.set_ylabel("kW: used (−), supplied (+)")
     for side, dash in (("import", "-"), ("export", ":")):
         prices = steps[f"{side}_price"].to_numpy()
