@@ -115,6 +115,8 @@ def size(
     A case that fails raises nothing: its row has an `error`, and `run["sweep"]["failed"]` lists it.
     """
     require_seed(seed)
+    if cluster is not None and not cluster.strip():
+        raise InputError("The cluster's address is empty. Give the one that `dask scheduler` prints.")
     jobs, entrants, home = job_count(jobs), make_entrants(agents, policies), measured.home
     if battery_kwh is None:
         own_kwh = (home.battery.capacity_kwh if home.battery else 0.0) or Battery().capacity_kwh
@@ -151,6 +153,7 @@ def size(
         "end": str(dates[-1]),
         "battery_kwh": sizes_kwh,
         "pv_scale": scales,
+        "baseline": baseline,
         **asdict(purchase),
         "period_warning": warning,
         "sweep": {"cases": len(cases), "from_store": found.from_store, "failed": failed},

@@ -1,8 +1,10 @@
 """Running a sweep's cases in other processes: on this machine, or on a Dask cluster."""
 
 import concurrent.futures
+import os
 import pickle
 import threading
+import time
 from collections.abc import Callable, Generator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,7 +16,6 @@ from microgrid_env.harness.sweep_code import Code, Inbox, package_digest
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1
-IDLE_SECONDS = 30  # after which a process ends, so that none outlives a sweep that was killed
 
 Finished = Generator[tuple[Case, Outcome | Failure], None, None]
 
@@ -46,6 +47,20 @@ def _work(study: bytes, order: _Order) -> Outcome | Failure:
             return Failure(f"A worker could not load it: {explain_failure(error)}")
 
 
+def _end_with(parent: int) -> None:
+    """Where the system hands orphans to another parent, end this process once its sweep is killed."""
+    # On Windows a launcher may stand in between, and the parent's number never changes.
+    if os.getppid() != parent:
+        return
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
     """In the order in which they finish. Each process is a pool of its own, so a crash costs one case."""
     from joblib.externals.loky import ProcessPoolExecutor
@@ -58,7 +73,7 @@ def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
         while waiting or running:
             while waiting and len(running) < jobs:
                 if not idle:
-                    pools.append(ProcessPoolExecutor(max_workers=1, timeout=IDLE_SECONDS))
+                    pools.append(ProcessPoolExecutor(1, initializer=_end_with, initargs=(os.getpid(),)))
                     idle.append(pools[-1])
                 case, pool = waiting.pop(), idle.pop()
                 running[pool.submit(_work, shared, _Order(Parcel.of(case), {}, {}))] = case, pool
@@ -121,13 +136,19 @@ def on_cluster(
                 workers = len(client.nthreads())
             except OSError:  # the scheduler is gone, and the client is about to cancel what is left
                 continue
-            waiting(f"{workers} workers" if workers else "waiting for a worker to join the cluster")
+            waiting(
+                f"workers on the cluster: {workers}"
+                if workers
+                else "waiting for a worker to join the cluster"
+            )
         woken.clear()
         for future in [future for future in running if future.done() or client.status == "closed"]:
             try:
                 outcome = future.result()
             except KilledWorker:
                 outcome = Failure("Each worker that took it died. It crashed, or ran out of memory.")
+            except concurrent.futures.CancelledError:
+                outcome = Failure("The scheduler went away, or cancelled it.")
             except Exception as error:
                 outcome = Failure(f"The cluster lost it: {type(error).__name__}: {str(error).rstrip('.')}.")
             yield running.pop(future), outcome

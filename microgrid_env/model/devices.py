@@ -21,8 +21,8 @@ class Battery(Section):
     capacity_kwh: float = number(3.0, "Energy when full", ge=0, le=10_000)
     min_fraction: float = number(0.3, "No discharge below this share of the capacity", ge=0, le=1)
     start_fraction: float = number(0.3, "The share that is stored at the start", ge=0, le=1)
-    charge_kw: Limit = Field(1.5, description="Highest charging power, or inf")
-    discharge_kw: Limit = Field(1.5, description="Highest discharging power, or inf")
+    charge_kw: Limit = Field(default=1.5, description="Highest charging power, or inf")
+    discharge_kw: Limit = Field(default=1.5, description="Highest discharging power, or inf")
     charge_efficiency: float = number(0.95, "Share of the power taken that is stored", ge=0.1, le=1)
     discharge_efficiency: float = number(0.95, "Share of the energy drawn that is delivered", ge=0.1, le=1)
 

@@ -60,12 +60,16 @@ def _room_left(summary: pd.DataFrame, best: str, column: str, currency: str) -> 
     ]
 
 
+def _days(names: list[str]) -> str:
+    return f"the {listed(names)} day{'s' * (len(names) > 1)}"
+
+
 def _comparison(results: Results) -> list[str]:
     leads, sentences = {}, []
     for day, summary in results.summary.groupby("day", sort=False):
         pairs = results.pairs[results.pairs["day"] == day] if len(results.pairs) else results.pairs
         leads[day] = lead = _lead(summary, pairs, results.currency, "one scenario")
-        sentences.append(f"On {day}, {_standing(summary, lead, 'total', results.currency)}.")
+        sentences.append(f"On {_days([day])}, {_standing(summary, lead, 'total', results.currency)}.")
     if len(leads) == 1:
         return sentences + _room_left(summary, lead.best, "total", results.currency)
     if not any(lead.clause for lead in leads.values()):
@@ -74,10 +78,10 @@ def _comparison(results: Results) -> list[str]:
     for day, lead in leads.items():
         days_won.setdefault(lead.best, []).append(day)
     (first, won), *others = days_won.items()
-    headline = f"{first} is the cheapest on {listed(won)}"
-    headline += "".join(f", and {name} on {listed(days)}" for name, days in others)
+    headline = f"{first} is the cheapest on {_days(won)}"
+    headline += "".join(f", and {name} on {_days(days)}" for name, days in others)
     if unclear := [day for day, lead in leads.items() if not lead.is_clear]:
-        where = "each day" if len(unclear) == len(leads) else listed(unclear)
+        where = "each day" if len(unclear) == len(leads) else _days(unclear)
         headline += f", but on {where} the lead over the next controller is within the noise"
     return [f"{headline}.", *sentences]
 

@@ -6,6 +6,7 @@ import pytest
 import typer.main
 
 import microgrid_env as mg
+from agents import HeuristicAgent
 from microgrid_env.cli.app import app
 from microgrid_env.harness.sizing_notes import period_warning
 from tests.harness.sweep_support import measurements, size, write_agent, write_data
@@ -83,6 +84,7 @@ def test_a_period_that_is_no_year_is_warned_of(days, expected):
         ({"battery_price_per_kwh": -3}, "price per kWh must be"),
         ({"battery_fixed_price": 3}, "needs its price per kWh"),
         ({"learn": "often"}, "daily or once"),
+        ({"cluster": " "}, "address is empty"),
         ({"jobs": 0}, "number of jobs"),
     ],
 )
@@ -95,6 +97,21 @@ def test_pv_that_is_absent_cannot_be_scaled(measured, tmp_path):
     without = mg.load_measurements(tmp_path / "data.csv", measured.home.replace(pv=None))
     with pytest.raises(mg.InputError, match="no PV to scale"):
         size(without, pv_scale=2)
+
+
+def test_a_saved_policy_runs_with_its_own_battery_alone(measured, tmp_path):
+    day = mg.load_day("summer", home=measured.resized(4).home, scenarios=1, training_scenarios=2)
+    agent = HeuristicAgent()
+    agent.fit(day.problem, day.training)
+    mg.save_policy(agent, day, tmp_path / "saved.npz")
+    results = size(measured, policies=[tmp_path / "saved.npz"])
+    rule, saved = results.summary.query("battery_kwh == 4").to_dict("records")
+    assert list(results.summary["agent"]).count("saved") == 1
+    assert saved["total"] == rule["total"]
+    assert math.isnan(saved["saving"])
+    assert any("runs only with its own 4 kWh" in note for note in results.notes)
+    with pytest.raises(mg.InputError, match=r"capacity_kwh is 4\.0 in the policy and 2\.0 here"):
+        size(measured, policies=[tmp_path / "saved.npz"], battery_kwh=2)
 
 
 def test_size_has_every_flag_of_backtest():

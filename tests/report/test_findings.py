@@ -30,7 +30,7 @@ NOISY = {"a": [1, 5, 3], "b": [2, 3, 7]}
         (NOISY, "1.000 ±7.452 CHF less than b, but that difference is within the noise."),
         ({"a": [-1], "b": [2]}, "-1.000 CHF a day, which is 3.000 CHF less than b, but one scenario cannot"),
         ({"a": [1, 2], "b": [1, 2]}, "a is the cheapest at 1.500 CHF a day, the same as b."),
-        ({"a": [1, 2], "oracle": [0, 0]}, "On summer, a costs 1.500 CHF a day."),
+        ({"a": [1, 2], "oracle": [0, 0]}, "On the summer day, a costs 1.500 CHF a day."),
         ({"oracle": [1, 2]}, "oracle, a bound and not a controller, costs 1.500 CHF a day."),
     ],
 )
@@ -41,8 +41,8 @@ def test_one_day(totals, expected):
 def test_several_days_share_one_sentence():
     headline, *details = mg.findings(comparison_of(winter=CLEAR, spring=CLEAR, summer=NOISY))
     assert headline == (
-        "b is the cheapest on winter and spring, and a on summer, "
-        "but on summer the lead over the next controller is within the noise."
+        "b is the cheapest on the winter and spring days, and a on the summer day, "
+        "but on the summer day the lead over the next controller is within the noise."
     )
     assert len(details) == 3
 

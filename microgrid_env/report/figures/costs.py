@@ -65,6 +65,8 @@ def plot_paired_savings(
     order = ranked(summary)
     if len(order) < 2:
         raise NothingToPlotError("Only one agent was run.")
+    if len(costs) == len(order):
+        raise NothingToPlotError("One scenario or day makes no histogram.")
     if agent is not None and agent == other:
         raise InputError(f"`agent` and `other` are both {agent!r}. Give two different agents.")
     agent = selection.chosen(agent, [name for name in order if name != other], "agent")
@@ -75,7 +77,7 @@ def plot_paired_savings(
     figure, (axes,) = panels("Paired savings")
     # Zero is an edge, so that each bar has one winner.
     width = max(np.ptp([*saving, 0]), 1e-3) / np.clip(1.5 * math.sqrt(len(saving)), 10, 40)
-    edges = width * np.arange(math.floor(saving.min() / width) - 1, math.floor(saving.max() / width) + 2)
+    edges = width * np.arange(min(saving.min(), 0) // width - 1, max(saving.max(), 0) // width + 3)
     key: list[tuple[str, Artist]] = []
     for name, won in ((agent, saving > 0), (other, saving < 0)):
         counts = np.histogram(saving[won], edges)[0]
@@ -105,9 +107,7 @@ def plot_training_bounds(results: Results, day: str | None = None) -> Figure:
         for bound, dash in bounds.items():
             axes.plot(own["iteration"], own[bound], dash, color=looks.colour(agent))
         key.append((looks.name(agent), Line2D([], [], color=looks.colour(agent), linewidth=5)))
-    key += [
-        (name.replace("_", " "), Line2D([], [], color=INK, linestyle=dash)) for name, dash in bounds.items()
-    ]
+    key += [(name.replace("_", " "), axes.plot([], [], dash, color=INK)[0]) for name, dash in bounds.items()]
     # The first bounds are so far off that they would flatten the rest.
     settled = log.loc[
         log["iteration"] > log.groupby("agent")["iteration"].transform("max") // 8, list(bounds)

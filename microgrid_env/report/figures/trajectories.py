@@ -42,6 +42,8 @@ def _bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None
 
 def _bundle_key(results: Results, steps: pd.DataFrame) -> dict[str, Artist]:
     count, unit = steps["episode"].nunique(), "day" if results.kind == "backtest" else "scenario"
+    if count == 1:
+        return {f"the one {unit}": Line2D([], [], color=INK, linewidth=2)}
     return {
         f"one {unit}": Line2D([], [], color=INK, linewidth=0.7, alpha=0.5),
         f"mean of {count}": Line2D([], [], color=INK, linewidth=2),
