@@ -8,8 +8,8 @@ from .rl.ppo import PPOAgent as PPOAgent
 from .rl.sac import SACAgent as SACAgent
 from .rl.sb3_agent import SB3Agent as SB3Agent
 from .rl.vec_env import SB3VecEnv as SB3VecEnv
+from .scenario_mpc import ScenarioMPCAgent as ScenarioMPCAgent
 from .sddp.agent import MarkovSDDPAgent as MarkovSDDPAgent
 from .sddp.agent import SDDPAgent as SDDPAgent
-from .scenario_mpc import ScenarioMPCAgent as ScenarioMPCAgent
 from .sddp.lookahead import MPCSDDPAgent as MPCSDDPAgent
 from .tuned_rule import TunedRuleAgent as TunedRuleAgent

@@ -26,7 +26,6 @@ from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
 
-
 class RollingPlanner(Planner):
     """Solves an LP at every step and keeps its first decision. If a solve fails, the heuristic acts."""
 
@@ -83,7 +82,9 @@ class MPCAgent(RollingPlanner):
     which carries HiGHS's first basis on, or `highs` for the plain reference.
     """
 
-    def __init__(self, forecaster: str | Forecaster = "ar", tie_break: str = "early", solver: str = "compiled") -> None:
+    def __init__(
+        self, forecaster: str | Forecaster = "ar", tie_break: str = "early", solver: str = "compiled"
+    ) -> None:
         super().__init__(tie_break)
         self.solver_name = require_choice("solver", solver, RESOLVERS)
         self.forecaster = _make_forecaster(forecaster)

@@ -49,7 +49,10 @@ class ScenarioMPCAgent(RollingPlanner):
         net_kw, water_kw = scenarios.net_load_kw, scenarios.hot_water_kw
         arrays["mean_kw"][:] = net_kw.mean(axis=0), water_kw.mean(axis=0)
         for step in range(problem.steps):
-            window, metered = slice(step, step + self.branch_steps), step - (not problem.home.sees_current_step)
+            window, metered = (
+                slice(step, step + self.branch_steps),
+                step - (not problem.home.sees_current_step),
+            )
             observed_kw = net_kw[:, [metered]] * (metered >= 0)
             slope = regression_slope(observed_kw, net_kw[:, window])
             residual_kw = net_kw[:, window] - slope * observed_kw
@@ -72,11 +75,17 @@ class ScenarioMPCAgent(RollingPlanner):
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         assert self.problem
-        return {"futures": self.futures, "branch_steps": self.branch_steps, "tie_break": self.tie_break}, self._arrays
+        return {
+            "futures": self.futures,
+            "branch_steps": self.branch_steps,
+            "tie_break": self.tie_break,
+        }, self._arrays
 
     @classmethod
     def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
         agent = cls(**settings)
-        agent._arrays = {name: stored_array(arrays, name, shape) for name, shape in agent._shapes(problem.steps).items()}
+        agent._arrays = {
+            name: stored_array(arrays, name, shape) for name, shape in agent._shapes(problem.steps).items()
+        }
         agent._attach(problem)
         return agent

@@ -86,7 +86,9 @@ def _total_cost(
     for step in range(steps):
         metered = step if sees else step - 1
         for home in range(len(states)):
-            net_kw = uncertain_kw[metered, home, LOAD] - uncertain_kw[metered, home, PV] if metered >= 0 else 0.0
+            net_kw = (
+                uncertain_kw[metered, home, LOAD] - uncertain_kw[metered, home, PV] if metered >= 0 else 0.0
+            )
             power_kw = _rule_kw(rule, table[step], aim_c[step], off_peak[step], states[home], net_kw)
             drawn = uncertain_kw[step, home]
             drawn_kw = drawn[LOAD], drawn[HOT_WATER], drawn[PV]
@@ -145,11 +147,20 @@ class TunedRuleAgent(BuiltInAgent):
         def cost(values: np.ndarray) -> float:
             rule = Settings(*values.tolist())
             aim_c = _aim_c(problem, rule)
-            return _total_cost(rule, problem.table, aim_c, off_peak, sees, uncertain_kw, starts.copy(), outcome)
+            return _total_cost(
+                rule, problem.table, aim_c, off_peak, sees, uncertain_kw, starts.copy(), outcome
+            )
 
         limits, random = list(zip(_LOWEST, _HIGHEST, strict=True)), np.random.default_rng(self.seed)
         best = differential_evolution(
-            cost, limits, maxiter=self.generations, popsize=8, tol=1e-4, polish=False, x0=_FIRST_GUESS, seed=random
+            cost,
+            limits,
+            maxiter=self.generations,
+            popsize=8,
+            tol=1e-4,
+            polish=False,
+            x0=_FIRST_GUESS,
+            seed=random,
         )
         self.settings = Settings(*best.x.tolist())
         self.replan(problem)
@@ -164,7 +175,15 @@ class TunedRuleAgent(BuiltInAgent):
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
         obs = self._checked(obs)
         power_kw, steps = np.empty((len(obs), len(CONTROLS))), obs[:, OBS_STEP].astype(np.int64)
-        _decide(self.settings, self.problem.table, *self._schedule, steps, state_of(obs).copy(), net_load_kw(obs), power_kw)
+        _decide(
+            self.settings,
+            self.problem.table,
+            *self._schedule,
+            steps,
+            state_of(obs).copy(),
+            net_load_kw(obs),
+            power_kw,
+        )
         return self.problem.kw_to_action(power_kw)
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
@@ -174,6 +193,8 @@ class TunedRuleAgent(BuiltInAgent):
     @classmethod
     def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
         agent, ranges = cls(), zip(Settings._fields, _LOWEST, _HIGHEST, strict=True)
-        agent.settings = Settings(*(require_number(name, settings[name], low, high) for name, low, high in ranges))
+        agent.settings = Settings(
+            *(require_number(name, settings[name], low, high) for name, low, high in ranges)
+        )
         agent.replan(problem)
         return agent

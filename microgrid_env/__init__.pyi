@@ -17,6 +17,7 @@ from .files.series import read_series as read_series
 from .harness.agent import Agent as Agent
 from .harness.backtesting import backtest as backtest
 from .harness.comparison import compare as compare
+from .harness.conformance import check_agent as check_agent
 from .harness.policies import Policy as Policy
 from .harness.policies import load_policy as load_policy
 from .harness.policies import save_policy as save_policy

@@ -121,7 +121,9 @@ def _pivot(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray, plac
     for row in range(len(inverse_row)):
         inverse_row[row] = basis.inverse[row, place]
     for column in range(len(low)):
-        basis.pivot_row[column] = 0.0 if basis.is_basic[column] else _column_times(matrix, column, inverse_row)
+        basis.pivot_row[column] = (
+            0.0 if basis.is_basic[column] else _column_times(matrix, column, inverse_row)
+        )
     entering = _ratio_test(basis, low, high, excess)
     if entering < 0:
         return False
@@ -162,7 +164,9 @@ def _is_dual_accurate(matrix: Matrix, basis: Basis) -> bool:
     """The slacks' reduced costs are the rows' multipliers, from which all the others must follow."""
     multipliers = basis.reduced_costs[len(basis.values) - len(basis.basic) :]
     for column in range(len(basis.values)):
-        residual = matrix.cost[column] - _column_times(matrix, column, multipliers) - basis.reduced_costs[column]
+        residual = (
+            matrix.cost[column] - _column_times(matrix, column, multipliers) - basis.reduced_costs[column]
+        )
         if not abs(residual) <= 10 * LARGEST_RESIDUAL * (1 + abs(matrix.cost[column])):
             return False
     return True

@@ -75,9 +75,7 @@ class HorizonPlan:
 class FanPlan:
     """Several futures that share their first decision. After `length` steps, their mean state goes on alone."""
 
-    def __init__(
-        self, problem: Problem, ties: Ties, first: int, length: int, weights: np.ndarray
-    ) -> None:
+    def __init__(self, problem: Problem, ties: Ties, first: int, length: int, weights: np.ndarray) -> None:
         program = Program()
         self._problem, terms = problem, convex_terms(problem)
         self._start = program.columns(problem.start.shape)

@@ -55,7 +55,9 @@ class Program:
     def matrix(self) -> scipy.sparse.csc_array:
         rows, columns, values = np.hstack(self._entries)
         shape = tuple(sum(block.shape[1] for block in blocks) for blocks in (self._rows, self._columns))
-        return scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
+        return scipy.sparse.csc_array(
+            (values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape
+        )
 
     def to_highs(self) -> highspy.HighsLp:
         cost, low, high = np.hstack(self._columns)
@@ -116,10 +118,17 @@ class Solver:
             self._highs.clearSolver()
         raise SolverError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}")
 
-    def basic_mask(self) -> np.ndarray:
-        """Which columns, and then which rows, are basic at the last optimum."""
-        basis = self._highs.getBasis()
-        return np.array([*map(int, basis.col_status), *map(int, basis.row_status)]) == int(highspy.HighsBasisStatus.kBasic)
+    def basis(self) -> tuple[np.ndarray, np.ndarray]:
+        """The last optimum's basic variables in [matrix, −I], and the columns of that basis's inverse."""
+        status, basic = self._highs.getBasicVariables()
+        _require(status)
+        inverse = np.empty((len(basic), len(basic)))
+        for row in range(len(basic)):
+            status, inverse[row] = self._highs.getBasisInverseCol(row)
+            _require(status)
+        # HiGHS numbers row r as −1 − r, and gives its slack the opposite sign.
+        inverse *= np.where(basic < 0, -1.0, 1.0)
+        return np.where(basic < 0, self._highs.getNumCol() - 1 - basic, basic).astype(np.int64), inverse
 
     @property
     def value(self) -> float:

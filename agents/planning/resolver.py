@@ -8,7 +8,6 @@ Both take `bounds` of shape (2, columns + rows), and return the optimum, with th
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
 from agents.planning.dual_simplex import Basis, Matrix, reoptimise
 from agents.planning.program import COST_SCALE, Program, Solver
@@ -49,7 +48,9 @@ class CompiledResolver(HighsResolver):
         rows = matrix.shape[0]
         self._sparse = scipy.sparse.hstack([matrix, -scipy.sparse.eye_array(rows)], format="csc")
         starts, places = self._sparse.indptr.astype(np.uint32), self._sparse.indices.astype(np.uint32)
-        self._matrix = Matrix(starts, places, self._sparse.data, np.append(COST_SCALE * program.costs(), np.zeros(rows)))
+        self._matrix = Matrix(
+            starts, places, self._sparse.data, np.append(COST_SCALE * program.costs(), np.zeros(rows))
+        )
         self._first: Basis | None = None
         self._basis: Basis | None = None
         self.pivot_limit = PIVOT_LIMIT
@@ -61,13 +62,16 @@ class CompiledResolver(HighsResolver):
                 now[:] = first
 
     def _basis_of_highs(self, values: np.ndarray) -> Basis:
-        is_basic = self._highs.basic_mask()
-        basic, size = np.flatnonzero(is_basic), self._sparse.shape[0]
-        inverse = np.ascontiguousarray(splu(self._sparse[:, basic]).solve(np.eye(size)).T)
-        inverse[np.abs(inverse) < 1e-14] = 0
-        reduced = self._matrix.cost - self._sparse.T @ (inverse @ self._matrix.cost[basic])
+        basic, inverse = self._highs.basis()
+        is_basic, size = np.isin(np.arange(len(self._matrix.cost)), basic), len(basic)
+        multipliers = np.einsum(
+            "kr,r->k", inverse, self._matrix.cost[basic]
+        )  # too small to wake BLAS threads
+        reduced = self._matrix.cost - self._sparse.T @ multipliers
         values = np.append(values, self._sparse[:, : self._columns] @ values)
-        return Basis(basic, is_basic, values, reduced * ~is_basic, inverse, np.zeros((2, size)), np.zeros(len(values)))
+        return Basis(
+            basic, is_basic, values, reduced * ~is_basic, inverse, np.zeros((2, size)), np.zeros(len(values))
+        )
 
     def solve(self, bounds: np.ndarray) -> np.ndarray:
         if self._basis and reoptimise(self._matrix, self._basis, bounds[0], bounds[1], self.pivot_limit):

@@ -260,16 +260,19 @@ class MarkovSDDPAgent(SDDPAgent):
     """
 
     def __init__(
-        self, bins: int | None = None, points: int = 4, seed: int = 0, minutes: float | None = None, **options: Any
+        self,
+        bins: int | None = None,
+        points: int = 4,
+        seed: int = 0,
+        minutes: float | None = None,
+        **options: Any,
     ) -> None:
         super().__init__(points=points, seed=seed, minutes=minutes, **options)
         self.bins = None if bins is None else require_choice("bins", bins, tuple(BIN_EDGES))
 
     def _lattice(self, problem: Problem, scenarios: Scenarios, points: int) -> tuple[Lattice, Regimes]:
         bins = self.bins or (6 if len(scenarios) >= 300 else 4)
-        return markov_lattice(
-            scenarios, problem.step_hours, bins, points, problem.home.sees_current_step
-        )
+        return markov_lattice(scenarios, problem.step_hours, bins, points, problem.home.sees_current_step)
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {"bins": self.bins}

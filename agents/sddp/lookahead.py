@@ -14,11 +14,13 @@ from agents.sddp.lattice import Lattice, put_samples
 from agents.sddp.regimes import DRAWING_KW, Pool, bin_edges_kw, enough
 from agents.sddp.solver import Path
 from agents.sddp.storage import points_from_array, points_to_array
+from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError
 from microgrid_env.model.names import OBS_STEP
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
+REHEARSALS = 12
 BINS = 4
 CASES = 2 * BINS  # each bin of the latest net load, with and without hot water just drawn
 
@@ -45,14 +47,19 @@ def fit_outlook(problem: Problem, scenarios: Scenarios, lookahead: int, points: 
         last, *coming = pool.samples(step, -1 if step else 0, *range(min(lookahead, problem.steps - step)))
         observed_kw = coming[0][0] if sees else last[0] * (step > 0)
         outlook.edges_kw[step] = bin_edges_kw(observed_kw, BINS)
-        bins, drawing = np.searchsorted(outlook.edges_kw[step], observed_kw), (last[1] > DRAWING_KW) & (step > 0)
+        bins, drawing = (
+            np.searchsorted(outlook.edges_kw[step], observed_kw),
+            (last[1] > DRAWING_KW) & (step > 0),
+        )
         for case in range(CASES):
             alike = enough((bins == case // 2) & (drawing == case % 2), bins == case // 2)
             window = Lattice(seen[step, case], unseen[step, case])
             for ahead, (net_kw, water_kw) in enumerate(coming):
                 slope = np.clip(regression_slope(observed_kw[alike], net_kw[alike]), 0, 1)
                 outlook.slope[step, case, ahead] = slope = 1.0 if sees and not ahead else slope
-                put_samples(window, ahead, (net_kw - slope * observed_kw)[alike], water_kw[alike], points, sees)
+                put_samples(
+                    window, ahead, (net_kw - slope * observed_kw)[alike], water_kw[alike], points, sees
+                )
     return outlook
 
 
@@ -76,18 +83,35 @@ class MPCSDDPAgent(SDDPAgent):
     def fit(self, problem: Problem, scenarios: Scenarios, progress: Any = None) -> Self:
         scenarios.require_steps(problem.steps, "The training scenarios")
         self._outlook = fit_outlook(problem, scenarios, self.lookahead, self.online_points or self.points)
-        return super().fit(problem, scenarios, progress)
+        super().fit(problem, scenarios, progress)
+        for rehearsal in range(REHEARSALS):
+            self._rehearse(scenarios[rehearsal % len(scenarios)])
+        return self
+
+    def _rehearse(self, scenario: Scenarios) -> None:
+        """Add cuts where this policy goes. The offline passes made them only where plain SDDP goes."""
+        simulator = Simulator(self.problem, scenario.by_step())
+        path, obs = Path.standing_at(self.problem.start, self.problem.steps), simulator.observe()
+        for step in range(self.problem.steps):
+            path.states[step] = planning_state(self.problem, simulator.state[0])
+            obs = simulator.advance(self.act_batch(obs))[0]
+        self.solver.backward(path)
 
     def _window(self, step: int, net_kw: float, water_kw: float) -> CompiledSolver:
         outlook, offline = self._outlook, self.solver
         length = min(self.lookahead, self.problem.steps - step)
         case = 2 * np.searchsorted(outlook.edges_kw[step], net_kw) + (water_kw > DRAWING_KW)
-        lattice = Lattice(outlook.seen[step, case, :length].copy(), outlook.unseen[step, case, :length].copy())
+        lattice = Lattice(
+            outlook.seen[step, case, :length].copy(), outlook.unseen[step, case, :length].copy()
+        )
         moved = lattice.seen if self.problem.home.sees_current_step else lattice.unseen
         moved["net_load_kw"] += outlook.slope[step, case, :length, None, None] * net_kw
         count = offline.cuts.count[step + length, 0]
         cuts = Cuts.blank(length, 1, len(self.problem.start), max(count, self.passes + 1) + 1)
-        cuts.planes[-1, 0, :, :count], cuts.count[-1] = offline.cuts.planes[step + length, 0, :, :count], count
+        cuts.planes[-1, 0, :, :count], cuts.count[-1] = (
+            offline.cuts.planes[step + length, 0, :, :count],
+            count,
+        )
         return CompiledSolver(offline.stages[step : step + length], lattice, cuts, self.risk)
 
     def _flows_kw(self, obs: np.ndarray) -> np.ndarray:

@@ -51,6 +51,7 @@ class Pool:
     """Training samples for a step, joined by those of the steps around it where days are few.
 
     Net load is moved by the difference in its trend, so that a neighbour's samples are at this step's level.
+    A neighbour whose mean then still differs by more than chance explains is left out.
     """
 
     def __init__(self, scenarios: Scenarios, step_hours: float) -> None:
@@ -58,18 +59,25 @@ class Pool:
         self._reach = min(wanted, int(WIDEST_POOL_HOURS / step_hours))
         load_kw = uniform_filter1d(scenarios.load_kw.mean(axis=0), 1 + 2 * (self._reach // 2), mode="nearest")
         self._trend_kw = load_kw - scenarios.pv_kw.mean(axis=0)
-        self._deviation_kw, self._water_kw = scenarios.net_load_kw - self._trend_kw, scenarios.hot_water_kw
+        self._values_kw = np.array([scenarios.net_load_kw - self._trend_kw, scenarios.hot_water_kw])
+        self._means_kw = self._values_kw.mean(axis=1)
+        self._errors_kw = self._values_kw.std(axis=1) / math.sqrt(len(scenarios))
 
     def samples(self, step: int, *offsets: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """Net load and hot water at `step` plus each offset. Equal places belong to one training day."""
-        first, last = step + min(offsets), step + max(offsets)
-        shifts = np.arange(max(-self._reach, -first), min(self._reach, len(self._trend_kw) - 1 - last) + 1)
+        own = step + np.array(offsets)
+        shifts = np.arange(
+            max(-self._reach, -own.min()), min(self._reach, len(self._trend_kw) - 1 - own.max()) + 1
+        )
+        near = own + shifts[:, None]
+        distance_kw = np.abs(self._means_kw[:, near] - self._means_kw[:, None, own])
+        chance_kw = 3 * np.hypot(self._errors_kw[:, near], self._errors_kw[:, None, own])
+        pooled_kw = self._values_kw[:, :, near[(distance_kw <= chance_kw).all(axis=(0, 2))]].reshape(
+            2, -1, len(own)
+        )
         return [
-            (
-                (self._deviation_kw[:, at + shifts] + self._trend_kw[at]).ravel(),
-                self._water_kw[:, at + shifts].ravel(),
-            )
-            for at in step + np.array(offsets)
+            (pooled_kw[0, :, place] + self._trend_kw[at], pooled_kw[1, :, place])
+            for place, at in enumerate(own)
         ]
 
 
@@ -107,24 +115,18 @@ def markov_lattice(
     lattice = Lattice.blank(steps, count, bins * points if sees else 1, (flags if sees else count) * points)
     for step in range(steps):
         (last_net_kw, last_water_kw), (net_kw, water_kw) = pool.samples(step, -1 if step else 0, 0)
-        last_bin, now_bin = (
-            np.searchsorted(edges_kw[step - 1], last_net_kw),
-            np.searchsorted(edges_kw[step], net_kw),
-        )
-        last_flag, now_flag = (
-            (last_water_kw > drawing_kw[0]).astype(int),
-            (water_kw > drawing_kw[0]).astype(int),
-        )
-        zeros = np.zeros(len(net_kw))
+        now_bin, now_flag = np.searchsorted(edges_kw[step], net_kw), (water_kw > drawing_kw[0]).astype(int)
+        # Before the first step nothing has been observed, so every day is in regime 0.
+        last_bin = np.searchsorted(edges_kw[step - 1], last_net_kw) * (step > 0)
+        last_flag, zeros = (last_water_kw > drawing_kw[0]) & (step > 0), np.zeros(len(net_kw))
         for regime in range(count):
             own_bin, own_flag = divmod(regime, flags)
-            occurs = step > 0 or regime == 0  # at the first step nothing has been observed
-            alike = (
-                enough((last_bin == own_bin) & (last_flag == own_flag), last_bin == own_bin)
-                if step
-                else enough()
+            seen, unseen, occurs = (
+                lattice.seen[step, regime],
+                lattice.unseen[step, regime],
+                step or not regime,
             )
-            seen, unseen = lattice.seen[step, regime], lattice.unseen[step, regime]
+            alike = enough((last_bin == own_bin) & (last_flag == own_flag), last_bin == own_bin)
             if not sees:
                 if occurs:
                     put_law(seen, NOTHING, regime)
@@ -134,10 +136,6 @@ def markov_lattice(
                 continue
             if occurs:
                 _put_by_class(seen, net_kw[alike], zeros[alike], now_bin[alike] * flags + own_flag, points)
-            alike = (
-                enough((now_bin == own_bin) & (last_flag == own_flag), now_bin == own_bin)
-                if step
-                else enough()
-            )
+            alike = enough((now_bin == own_bin) & (last_flag == own_flag), now_bin == own_bin)
             _put_by_class(unseen, zeros[alike], water_kw[alike], own_bin * flags + now_flag[alike], points)
     return lattice, Regimes(edges_kw if sees else np.roll(edges_kw, 1, axis=0), drawing_kw, flags)

@@ -7,6 +7,9 @@ import typer
 
 DEFAULT_AGENTS = "heuristic,mpc,sddp,oracle"
 
+OneDay = Annotated[
+    str | None, typer.Option("--day", metavar="DAY", help="winter (the default), spring or summer.")
+]
 HomeName = Annotated[
     str, typer.Option("--home", metavar="NAME|FILE", help="paper, solarhome, modern, or a TOML file.")
 ]

@@ -21,9 +21,7 @@ def train(
     out: Annotated[
         Path, typer.Option("--out", metavar="FILE", help="The policy file to write, such as mine.npz.")
     ],
-    day: Annotated[
-        str | None, typer.Option("--day", metavar="DAY", help="winter (the default), spring or summer.")
-    ] = None,
+    day: options.OneDay = None,
     home: options.HomeName = "paper",
     weather: options.Weather = None,
     train: options.Train = None,

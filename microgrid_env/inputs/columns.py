@@ -42,8 +42,10 @@ def _price_columns(joined: Series, home: Home, label: str, notes: list[str]) -> 
 def needed_columns(joined: Series, home: Home, label: str, notes: list[str]) -> pd.DataFrame:
     """The columns that this home uses. What it needs and cannot be generated is asked for."""
     frame = joined.frame.dropna(axis=1, how="all")
-    if "load_kw" not in frame and ({"import_kw", "export_kw"} & set(frame)):
-        frame = _from_the_meter(frame, label, notes)
+    if "load_kw" not in frame and "export_kw" in frame:
+        raise InputError(
+            f"{label}: has the export, but neither load nor import. Add a file with one of them."
+        )
     names = ["load_kw", *(["hot_water_kw"] if home.tank else ()), *_price_columns(joined, home, label, notes)]
     if "export_price" in names and "export_price" not in frame:
         frame = frame.assign(export_price=frame["import_price"])
@@ -67,20 +69,6 @@ def needed_columns(joined: Series, home: Home, label: str, notes: list[str]) -> 
     if not (present := [name for name in dict.fromkeys(names) if name in frame]):
         raise InputError(f"{label}: has nothing that this home uses. It needs load_kw or import_kw.")
     return frame[present]
-
-
-def _from_the_meter(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
-    """A meter sees only the net of load and PV, which is all that a battery acts on."""
-    if "import_kw" not in frame or "export_kw" not in frame or "pv_kw" in frame:
-        raise InputError(
-            f"{label}: load cannot be derived from {', '.join(frame.columns)}. "
-            "Add a file with the load, or with the rest of import, export and PV."
-        )
-    notes.append(
-        "The files have import and export and no PV, so import stands for load and export for PV. Costs are "
-        "right, but self-sufficiency is understated, and a PV scale acts on the surplus alone."
-    )
-    return frame.assign(load_kw=frame["import_kw"], pv_kw=frame["export_kw"])
 
 
 def generated_demand_kw(clock: Clock, step_minutes: int, seed: int) -> np.ndarray:

@@ -28,7 +28,7 @@ def local_clock(times: pd.DatetimeIndex) -> Clock:
     """The clock of zone-aware `times`. Its days are dates' ordinals."""
     wall = times.tz_localize(None)
     day = wall.to_numpy().astype("datetime64[D]").astype(int) + datetime.date(1970, 1, 1).toordinal()
-    return Clock((wall.hour * 60 + wall.minute).to_numpy(), wall.dayofweek.to_numpy() >= 5, day)
+    return Clock((wall.hour * 60 + wall.minute).to_numpy(), wall.day_of_week.to_numpy() >= 5, day)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +124,8 @@ def load_measurements(
     files = [_for_this_array(each, home) for each in read_all(paths, options, default_timezone=zone)]
     joined = join_series(files, step, zone)
     notes = list(joined.notes)
+    if options and options.timezone and options.timezone != zone:
+        notes.append(f"Days, prices and setpoints follow the home's clock, {zone}, not {options.timezone}.")
     label = ", ".join(map(str, paths))
     frame = needed_columns(joined, home, label, notes).tz_convert(parse_timezone(zone))
     frame = whole_days(frame, step, label, notes)

@@ -64,7 +64,7 @@ def make_sky(site: Site, times: pd.DatetimeIndex, ghi_wm2: np.ndarray, dhi_wm2: 
     zenith_deg, azimuth_deg = sun_position_deg(site, times)
     ghi_wm2 = np.maximum(ghi_wm2, 0)
     if dhi_wm2 is None:
-        dhi_wm2 = np.asarray(pvlib.irradiance.erbs(ghi_wm2, zenith_deg, times.dayofyear.to_numpy())["dhi"])
+        dhi_wm2 = np.asarray(pvlib.irradiance.erbs(ghi_wm2, zenith_deg, times.day_of_year.to_numpy())["dhi"])
     # Near the horizon, dividing an hourly mean by cos(zenith) gives absurd beams. Those count as diffuse.
     cos_zenith = np.cos(np.radians(zenith_deg))
     beam_wm2 = np.clip(ghi_wm2 - dhi_wm2, 0, ghi_wm2)

@@ -1,0 +1,49 @@
+"""Against an independent prototype on the paper's days, and against the solar home control bench."""
+
+import pytest
+
+import microgrid_env as mg
+
+# Totals of heuristic, mpc, late mpc, sddp, sddp-markov and oracle; the oracle's first three; SDDP's bound.
+FIGURES = {
+    "winter": (10.954, 7.385, 7.534, 7.355, 7.354, 7.313, [7.7144, 6.4660, 7.3834], 7.31),
+    "spring": (6.132, 3.311, 3.434, 3.238, 3.226, 3.075, [3.4257, 2.3196, 3.1105], 3.16),
+    "summer": (2.712, 0.981, 0.999, 0.940, 0.903, 0.725, [0.8106, 0.4078, 0.5602], 0.89),
+}
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_the_papers_days(name, outside_data):
+    heuristic, mpc, late, sddp, markov, oracle, first_three, bound = FIGURES[name]
+    folder = outside_data / "paper"
+    day = mg.load_day(
+        weather=folder / f"weather_{name}.csv",
+        train=folder / "demand_train.csv",
+        test=folder / "demand_test.csv",
+    )
+    specs = "heuristic,mpc,mpc:tie_break=late:name=late,sddp,sddp-markov,mpc-sddp,rule-tuned,oracle"
+    results = mg.compare(specs, day, jobs=2)
+    summary = results.summary.set_index("agent")
+    total = summary["total"]
+    assert (total["heuristic"], total["oracle"]) == pytest.approx((heuristic, oracle), abs=0.002)
+    assert total["mpc"] == pytest.approx(mpc, abs=0.04)
+    assert total["late"] == pytest.approx(late, abs=0.05)
+    assert total["sddp"] <= sddp + 0.015
+    assert summary.loc["sddp", "lower_bound"] == pytest.approx(bound, abs=0.02)
+    assert total["sddp-markov"] <= markov + 0.01
+    assert total["mpc-sddp"] < total["mpc"]
+    assert summary.loc["rule-tuned", "score"] >= 0.70
+    assert not summary["fallbacks"].any()
+    totals = results.scenarios.pivot(index="scenario", columns="agent", values="total")
+    assert totals["oracle"][:3].tolist() == pytest.approx(first_three, abs=0.0005)
+    assert totals.ge(totals["oracle"] - 1e-4, axis=0).all(axis=None)
+
+
+def test_the_solar_home_bench(outside_data):
+    measured = mg.load_measurements(outside_data / "solarhome" / "measured_2011.csv", "solarhome")
+    window = {"start": "2011-11-29", "days": 30, "history": 31, "learn": "once"}
+    results = mg.backtest(measured, "heuristic,mpc,sddp,sddp-markov,oracle", jobs=2, **window)
+    cost = results.summary.set_index("agent")["total_per_day"]
+    assert (cost["heuristic"], cost["oracle"]) == pytest.approx((0.563307, 0.353734), abs=1e-4)
+    assert cost["sddp"] <= 0.520
+    assert cost[["mpc", "sddp", "sddp-markov"]].min() <= 0.515

@@ -1,0 +1,66 @@
+import pytest
+
+import microgrid_env as mg
+
+SMALLEST = "format = 1\n[tariff.import_price]\nper_kwh = 0.3\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("preset", ["paper", "solarhome", "modern"])
+def test_a_written_home_reads_back(preset, encoding, tmp_path):
+    home = mg.load_home(preset)
+    (tmp_path / "home.toml").write_text(mg.home_to_toml(home), encoding=encoding, newline="\r\n")
+    assert mg.load_home(tmp_path / "home.toml") == home
+
+
+def test_a_device_that_is_left_out_is_absent(tmp_path):
+    (tmp_path / "home.toml").write_text(SMALLEST + "[battery]\ncapacity_kwh = 5\n", encoding="utf-8")
+    home = mg.load_home(tmp_path / "home.toml")
+    assert (home.battery.capacity_kwh, home.battery.charge_kw, home.tank, home.house, home.pv) == (
+        5,
+        1.5,
+        None,
+        None,
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            SMALLEST + "[battery]\ncapacity_kw = 5",
+            "battery.capacity_kw is not a key. Did you mean capacity_kwh",
+        ),
+        (SMALLEST + "[batery]", "Did you mean battery"),
+        (SMALLEST + "step_minutes = 30", "Did you mean step_minutes"),
+        (
+            SMALLEST + "[battery]\nmin_fraction = 30",
+            "battery.min_fraction must be a number, at least 0 and at most 1, not 30",
+        ),
+        (SMALLEST + "[battery]\ncharge_kw = nan", "battery.charge_kw must be a number, at least 0"),
+        (SMALLEST + "[pv]\npeak_kw = true", "pv.peak_kw must be a number"),
+        (SMALLEST + "[tank]\nvolume_l = 30", "start_kwh must be from 0 to 1.74"),
+        (SMALLEST + "[heater]", r"needs a \[house\]"),
+        (SMALLEST + "[house]\nindoor_kwh_per_k = 0.01", "unstable"),
+        (
+            SMALLEST + '[site]\ntimezone = "Europe/Pari"',
+            'site.timezone: must be a zone such as "Europe/Paris"',
+        ),
+        (
+            SMALLEST + '[[tariff.import_price.periods]]\nstart = "7h"\nend = "9:00"\nper_kwh = 1',
+            r"periods\[1\].start: must be a time",
+        ),
+        (SMALLEST + "series = true", "takes the place of per_kwh"),
+        ("step_minutes = 7\n" + SMALLEST, "step_minutes must be 1, 2, 3"),
+        ("battery = 5\n" + SMALLEST, r"battery must be a table"),
+        ("format = 1", "tariff is missing"),
+        (SMALLEST.replace("0.3", "0,3"), "not valid TOML.*line 3"),
+        (SMALLEST.replace("format = 1", ""), "no format version"),
+        (SMALLEST.replace("format = 1", "format = 2"), "newer release"),
+    ],
+)
+def test_a_mistake_names_the_key_and_the_remedy(text, message, tmp_path):
+    (tmp_path / "home.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(mg.InputError, match=f"home.toml: .*{message}"):
+        mg.load_home(tmp_path / "home.toml")
