@@ -47,7 +47,7 @@ def _either(program: Program, this: np.ndarray, this_max: Any, that: np.ndarray,
 
 
 def _add_switches(program: Program, stretch: Stretch, net_load_kw: np.ndarray) -> np.ndarray:
-    """What is not convex: import or surplus, charge or discharge, and a battery that starts below its minimum."""
+    """What is not convex: import or surplus, charge or discharge, and a battery below its minimum."""
     problem, flows, pieces = stretch.problem, stretch.flows[0], stretch.pieces[0]
     reach_kw = problem.grid_sign * problem.flow_max_kw
     import_max_kw = np.maximum(net_load_kw + reach_kw[reach_kw > 0].sum(), 0)

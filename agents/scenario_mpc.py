@@ -30,7 +30,8 @@ def _representatives(net_kw: np.ndarray, water_kw: np.ndarray, count: int) -> tu
 class ScenarioMPCAgent(RollingPlanner):
     """Plans on `futures` training days at once for `branch_steps` steps, and on the mean day after that.
 
-    Each future is moved by what the latest net load says of it, by a linear fit. All share the first decision.
+    Each future is moved by what the latest net load says of it, by a linear fit. All share the first
+    decision.
     """
 
     def __init__(self, futures: int = 10, branch_steps: int = 4, tie_break: str = "early") -> None:

@@ -61,7 +61,7 @@ def _add_solved_column(matrix: Matrix, basis: Basis, column: int, factor: float,
 
 @kernel
 def _follow_bounds(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray) -> bool:
-    """Put each nonbasic variable at the bound that its reduced cost asks for, and let the basic ones follow."""
+    """Put each nonbasic variable at the bound that its reduced cost asks for. The basic ones follow."""
     change = basis.row_work[0]
     change[:] = 0
     for column in range(len(low)):

@@ -73,7 +73,7 @@ class HorizonPlan:
 
 
 class FanPlan:
-    """Several futures that share their first decision. After `length` steps, their mean state goes on alone."""
+    """Futures that share their first decision. After `length` steps, their mean state goes on alone."""
 
     def __init__(self, problem: Problem, ties: Ties, first: int, length: int, weights: np.ndarray) -> None:
         program = Program()

@@ -88,7 +88,7 @@ class Solver:
     """One HiGHS model. Each solve starts from the last one's basis."""
 
     def __init__(self, program: Program, options: dict[str, Any] | None = None) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its type hints lack the basis methods
         for name, value in {"output_flag": False, **(options or {})}.items():
             _require(self._highs.setOptionValue(name, value))
         _require(self._highs.passModel(program.to_highs()))

@@ -164,7 +164,7 @@ class SDDPAgent(Planner):
     def fit(
         self, problem: Problem, scenarios: Scenarios, progress: Callable[[str], None] | None = None
     ) -> Self:
-        """Train. If this is interrupted after its first iteration, the agent keeps the policy reached so far."""
+        """Train. Interrupted after its first iteration, the agent keeps the policy reached so far."""
         scenarios.require_steps(problem.steps, "The training scenarios")
         lattice, regimes = self._lattice(problem, scenarios, self.points)
         cuts = Cuts.with_final_cost(problem, lattice.regimes)

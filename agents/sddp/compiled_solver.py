@@ -26,7 +26,7 @@ SELECTION_PERIOD = 32
 
 @kernel
 def _evaluate(model: Model, step: int, regime: int, state: np.ndarray, optima: np.ndarray) -> bool:
-    """Leave V and its slope in `work`. Row k of `optima` gets seen point k's state before the draw, and slope."""
+    """Leave V and its slope in `work`. `optima[k]` gets seen point k's y, slope and value."""
     work, points = model.work[0], model.lattice.seen[step, regime]
     count, states = point_count(points), len(work.state)
     for point in range(count):
@@ -67,7 +67,7 @@ def _forward(model: Model, path: Path, optima: np.ndarray, first: int) -> int:
 
 @kernel
 def _backward(model: Model, path: Path, optima: np.ndarray, last: int) -> int:
-    """Go back from node `last`, counted as step × regimes + regime. Returns `DONE`, or the node that failed."""
+    """Go back from node `last`, counted as step × regimes + regime. Returns `DONE` or the failed node."""
     work = model.work[0]
     for node in range(last, -1, -1):
         step, regime = divmod(node, model.lattice.seen.shape[1])

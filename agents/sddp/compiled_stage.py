@@ -2,9 +2,9 @@
 
     minimise  flow costs · u + bill + cold + future    over the flows u and those three bounds
 
-Every row but the limits on u reads `bound ≥ slope · q + intercept` (or `0 ≥ ...` for a store's limits), and is
-generated only when it is violated. The last check is against the exact future, so the optimum is that of the
-paper's equation 30, with 7 variables whatever the number of points.
+Every row but the limits on u reads `bound ≥ slope · q + intercept` (or `0 ≥ ...` for a store's limits), and
+is generated only when it is violated. The last check is against the exact future, so the optimum is that of
+the paper's equation 30, with 7 variables whatever the number of points.
 """
 
 from functools import cache
@@ -33,7 +33,7 @@ class Cache(NamedTuple):
     """Recent cuts of each node's future W. They only save pivots: W itself has the last word."""
 
     planes: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
     last_used: np.ndarray
 
     @classmethod
@@ -112,7 +112,7 @@ def _record_row(work: Any, place: int, intercept: float, kind: int) -> None:
 @inlined
 def _cached_future(model: Model, step: int, regime: int, work: Any) -> tuple[int, float]:
     planes = model.cache.planes[step, regime]
-    best, height = highest(planes, model.cache.count[step, regime], work.q, model.scratch.values)
+    best, height = highest(planes, model.cache.counts[step, regime], work.q, model.scratch.values)
     if best >= 0:
         for entry in range(len(work.q)):
             work.slope[entry] = planes[entry, best]
@@ -278,9 +278,9 @@ def cache_active_cuts(model: Model, step: int, regime: int) -> None:
     for place in range(len(work.z)):
         if work.row_kinds[place] != FRESH:
             continue
-        slot = kept.count[step, regime]
+        slot = kept.counts[step, regime]
         if slot < CACHED_CUTS:
-            kept.count[step, regime] += 1
+            kept.counts[step, regime] += 1
         else:
             slot = 0
             for other in range(CACHED_CUTS):

@@ -21,7 +21,7 @@ class Cuts(NamedTuple):
 
     planes: np.ndarray
     origins: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
 
     @classmethod
     def blank(cls, steps: int, regimes: int, states: int, capacity: int = _FIRST_CAPACITY) -> "Cuts":
@@ -40,7 +40,7 @@ class Cuts(NamedTuple):
         prices = np.unique(subsets * problem.final_price[-1], axis=0)
         cuts = cls.blank(problem.steps, regimes, states, max(_FIRST_CAPACITY, len(prices)))
         cuts.planes[-1, :, :, : len(prices)] = np.column_stack([-prices, prices @ problem.end_target]).T
-        cuts.count[-1] = len(prices)
+        cuts.counts[-1] = len(prices)
         return cuts
 
     @property
@@ -49,13 +49,13 @@ class Cuts(NamedTuple):
 
     def with_room(self) -> "Cuts":
         """These cuts, in larger arrays if a node has no room for one more."""
-        if self.count.max() < self.capacity:
+        if self.counts.max() < self.capacity:
             return self
         same, more = (0, 0), (0, self.capacity // 2)
         return Cuts(
             np.pad(self.planes, [same, same, same, more]),
             np.pad(self.origins, [same, same, more, same]),
-            self.count,
+            self.counts,
         )
 
 
@@ -84,7 +84,7 @@ def highest(planes: np.ndarray, count: int, point: np.ndarray, values: np.ndarra
 
 @kernel
 def bound_at(cuts: Cuts, step: int, regime: int, state: np.ndarray, values: np.ndarray) -> float:
-    return highest(cuts.planes[step, regime], cuts.count[step, regime], state, values)[1]
+    return highest(cuts.planes[step, regime], cuts.counts[step, regime], state, values)[1]
 
 
 @kernel
@@ -94,24 +94,24 @@ def add_cut(
     """Add the plane through (`state`, `value`), unless the bound is already that high there."""
     if value <= bound_at(cuts, step, regime, state, values) + GAIN:
         return
-    place = cuts.count[step, regime]
+    place = cuts.counts[step, regime]
     for entry in range(len(state)):
         cuts.planes[step, regime, entry, place] = slope[entry]
         cuts.origins[step, regime, place, entry] = state[entry]
         value -= slope[entry] * state[entry]
     cuts.planes[step, regime, len(state), place] = value
-    cuts.count[step, regime] = place + 1
+    cuts.counts[step, regime] = place + 1
 
 
 @kernel
 def select_cuts(cuts: Cuts, values: np.ndarray, wanted: np.ndarray) -> None:
-    """Keep the cuts that are highest at some cut's origin: level-1 dominance (de Matos, Philpott, Finardi)."""
-    for step in range(len(cuts.count) - 1):
-        for regime in range(cuts.count.shape[1]):
+    """Keep the cuts that are highest at some cut's origin: level-1 dominance (de Matos et al.)."""
+    for step in range(len(cuts.counts) - 1):
+        for regime in range(cuts.counts.shape[1]):
             planes, origins, count = (
                 cuts.planes[step, regime],
                 cuts.origins[step, regime],
-                cuts.count[step, regime],
+                cuts.counts[step, regime],
             )
             wanted[:] = 0
             for cut in range(count):
@@ -124,4 +124,4 @@ def select_cuts(cuts: Cuts, values: np.ndarray, wanted: np.ndarray) -> None:
                     for entry in range(origins.shape[1]):
                         origins[kept, entry] = origins[cut, entry]
                     kept += 1
-            cuts.count[step, regime] = kept
+            cuts.counts[step, regime] = kept

@@ -102,7 +102,7 @@ class HighsSolver(StageSolver):
                 self.stages[step], self.lattice.unseen[step, regime], self.risk
             )
         return self._models[step, regime].solve(
-            self.cuts.planes[step + 1], self.cuts.count[step + 1], state, seen_kw
+            self.cuts.planes[step + 1], self.cuts.counts[step + 1], state, seen_kw
         )
 
     def _evaluate(

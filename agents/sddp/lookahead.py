@@ -1,4 +1,4 @@
-"""`mpc-sddp`: a short look-ahead that is updated by what was just observed, closed by SDDP's value function."""
+"""`mpc-sddp`: a short look-ahead updated by the latest observation, closed by SDDP's value function."""
 
 from typing import Any, NamedTuple, Self
 
@@ -106,9 +106,9 @@ class MPCSDDPAgent(SDDPAgent):
         )
         moved = lattice.seen if self.problem.home.sees_current_step else lattice.unseen
         moved["net_load_kw"] += outlook.slope[step, case, :length, None, None] * net_kw
-        count = offline.cuts.count[step + length, 0]
+        count = offline.cuts.counts[step + length, 0]
         cuts = Cuts.blank(length, 1, len(self.problem.start), max(count, self.passes + 1) + 1)
-        cuts.planes[-1, 0, :, :count], cuts.count[-1] = (
+        cuts.planes[-1, 0, :, :count], cuts.counts[-1] = (
             offline.cuts.planes[step + length, 0, :, :count],
             count,
         )
@@ -122,7 +122,7 @@ class MPCSDDPAgent(SDDPAgent):
             path = Path.standing_at(state, window.lattice.steps)
             window.backward(path)
             for count in range(self.passes):
-                # Golden-ratio numbers cover the laws evenly, and leave the decision a function of `obs` alone.
+                # Golden-ratio numbers cover the laws evenly, and need no random state.
                 path.chances[:] = (0.5 + 0.618034 * count) % 1
                 window.forward(path)
                 window.backward(path)

@@ -35,7 +35,7 @@ class Regimes(NamedTuple):
         return cls(np.zeros((steps, 0)), np.full(steps, np.inf), 1)
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return (self.edges_kw.shape[1] + 1) * self.flags
 
 
@@ -106,7 +106,7 @@ def _put_by_class(
 def markov_lattice(
     scenarios: Scenarios, step_hours: float, bins: int, points: int, sees: bool
 ) -> tuple[Lattice, Regimes]:
-    """Up to `points` points for each pair of regimes. A rare regime borrows the samples of its bin, or all."""
+    """Up to `points` points for each pair of regimes. A rare regime borrows its bin's samples."""
     steps, pool = scenarios.steps, Pool(scenarios, step_hours)
     flags = 2 if scenarios.hot_water_kw.max() > DRAWING_KW else 1
     drawing_kw = np.full(steps, DRAWING_KW if flags == 2 else np.inf)

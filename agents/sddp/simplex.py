@@ -78,7 +78,7 @@ def is_accurate(basis: Any) -> bool:
 
 @kernel
 def refresh(basis: Any) -> bool:
-    """Invert the rows anew, to shed the error that a tiny pivot left. False if the basis is not dual feasible.
+    """Invert the rows anew, to shed the error that a tiny pivot left. False if not dual feasible.
 
     Gauss-Jordan elimination with partial pivoting, on rowsᵀ.
     """

@@ -37,18 +37,18 @@ def points_from_array(arrays: Arrays, name: str, nodes: tuple[int | None, ...], 
 
 def to_arrays(solver: StageSolver, regimes: Regimes) -> Arrays:
     cuts = solver.cuts
-    used = np.arange(cuts.capacity) < cuts.count[..., None]
+    used = np.arange(cuts.capacity) < cuts.counts[..., None]
     arrays = {
         "seen": points_to_array(solver.lattice.seen),
         "unseen": points_to_array(solver.lattice.unseen),
         "cuts": np.swapaxes(cuts.planes, -1, -2)[used],
-        "cut_count": cuts.count,
+        "cut_count": cuts.counts,
         "regime_edges_kw": regimes.edges_kw,
         "regime_drawing_kw": regimes.drawing_kw[: len(regimes.drawing_kw) if regimes.flags == 2 else 0],
     }
     # The cache decides which of two tied optima is found, so it is part of the policy.
     if isinstance(solver, CompiledSolver):
-        arrays |= {"cache": solver.cache.planes, "cache_count": solver.cache.count}
+        arrays |= {"cache": solver.cache.planes, "cache_count": solver.cache.counts}
     return arrays
 
 
@@ -60,20 +60,20 @@ def from_arrays(
     regimes = Regimes(edges_kw, np.full(steps, np.inf), 1)
     if len(arrays["regime_drawing_kw"]):
         regimes = Regimes(edges_kw, stored_array(arrays, "regime_drawing_kw", (steps,)).astype(float), 2)
-    nodes = (steps, regimes.count)
-    lattice = Lattice(*(points_from_array(arrays, name, nodes, regimes.count) for name in Lattice._fields))
+    nodes = (steps, regimes.size)
+    lattice = Lattice(*(points_from_array(arrays, name, nodes, regimes.size) for name in Lattice._fields))
 
-    count = stored_array(arrays, "cut_count", (steps + 1, regimes.count)).astype(np.int64)
+    count = stored_array(arrays, "cut_count", (steps + 1, regimes.size)).astype(np.int64)
     planes = stored_array(arrays, "cuts", (int(count.sum()), states + 1))
     _require(count.min() >= 0 and count[1:].min() > 0, "cuts")
-    cuts = Cuts.blank(steps, regimes.count, states, int(count.max()) + 1)
+    cuts = Cuts.blank(steps, regimes.size, states, int(count.max()) + 1)
     np.swapaxes(cuts.planes, -1, -2)[np.arange(cuts.capacity) < count[..., None]] = planes
-    cuts.count[:] = count
+    cuts.counts[:] = count
 
     solver = kind(stages, lattice, cuts, risk)
     if isinstance(solver, CompiledSolver):
         cache: Cache = solver.cache
         cache.planes[:] = stored_array(arrays, "cache", cache.planes.shape)
-        cache.count[:] = stored_array(arrays, "cache_count", nodes)
-        _require((cache.count >= 0) & (cache.count <= CACHED_CUTS), "cached cuts")
+        cache.counts[:] = stored_array(arrays, "cache_count", nodes)
+        _require((cache.counts >= 0) & (cache.counts <= CACHED_CUTS), "cached cuts")
     return solver, regimes

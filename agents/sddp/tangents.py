@@ -112,7 +112,7 @@ def _price_outcomes(
         regime, end = points[first].regime, first + 1
         while end < count and points[end].regime == regime:
             end += 1
-        planes, cut_count = cuts.planes[step + 1, regime], cuts.count[step + 1, regime]
+        planes, cut_count = cuts.planes[step + 1, regime], cuts.counts[step + 1, regime]
         heights(planes, cut_count, work.q, scratch.values)
         low_kwh = max(0.0, tank_kwh - stage.draw_hours * points[end - 1].hot_water_kw)
         high_kwh = max(0.0, tank_kwh - stage.draw_hours * points[first].hot_water_kw)

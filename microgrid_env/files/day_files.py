@@ -54,13 +54,9 @@ def read_weather(path: str | Path, home: Home, notes: list[str]) -> Weather:
         outdoor_c = frame["outdoor_c"]
         _refuse(path, outdoor_c, outdoor_c.abs() > 70, "That is not an air temperature in °C.")
     columns = {name: column.to_numpy() for name, column in frame.sort_values("step").items()}
-    zeros = np.zeros(len(frame))
-    conditions = Conditions(
-        *(columns.get(name, zeros) for name in _HOUSE_COLUMNS),
-        *(columns.get(name) for name in _PRICE_COLUMNS),
-    )
+    conditions = Conditions.from_columns(columns, len(frame))
     name = Path(path).name.split(".")[0].removeprefix("weather_") or Path(path).name
-    return Weather(name, conditions, columns.get("pv_kw", zeros))
+    return Weather(name, conditions, columns.get("pv_kw", np.zeros(len(frame))))
 
 
 def read_scenarios(path: str | Path, home: Home, weather: Weather, notes: list[str]) -> Scenarios:

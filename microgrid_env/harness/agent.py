@@ -110,7 +110,7 @@ def seeded_globals(*entropy: int) -> Iterator[None]:
 def learn(
     name: str, agent: Any, hook: str, *arguments: Any, report: Callable[[str], None] | None = None
 ) -> tuple[Any, float]:
-    """Call one of the agent's offline hooks, if it has it. Returns what it returned, and the seconds taken."""
+    """Call one of the agent's offline hooks, if it has it. Returns its result and the seconds taken."""
     if not (method := getattr(agent, hook, None)):
         return None, 0.0
     watch = Stopwatch()

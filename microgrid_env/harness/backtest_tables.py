@@ -75,7 +75,8 @@ def backtest_results(
     notes: list[str],
 ) -> Results:
     """`bare` has the runs with no battery, for the agents that had one."""
-    steps, days, rows = {}, {}, {}
+    steps, days = {}, {}
+    rows: dict[str, dict[str, Any]] = {}
     times = period.times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ")
     for name, run in played.items():
         steps[name] = step_frame(run.rollout.records, period.problem, period.actual)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def _play_days(
 ) -> list[str]:
     """Day after day, with the state and the agent's memory carried over. Returns the agent's notes."""
     period, agent = schedule.period, player.agent
-    tally: Any = player.rollout.tally
+    tally = player.rollout.tally
     noted: Counter[str] = Counter()
     for day, date in enumerate(period.dates):
         report(day / len(period.dates))
@@ -65,7 +65,7 @@ def play_period(
             player.play_whole("the period")
         else:
             notes = _play_days(player, entrant, schedule, report)
-    player.rollout.tally.update(agent_counts(agent))  # type: ignore[arg-type]
+    player.rollout.tally.update(agent_counts(agent))
     return Run(player.rollout, is_bound(agent), notes)
 
 
@@ -75,7 +75,7 @@ class _Idle:
 
 
 def _without_battery(entrant: Entrant, schedule: Schedule) -> _Task | None:
-    """The run that an agent's saving is measured against. A saved policy is tied to its battery, and has none."""
+    """The run that an agent's saving is measured against. A saved policy, tied to its battery, has none."""
     home = schedule.measured.home
     if not (home.tank or home.heater):  # nothing is left to control, so there is no need to plan
         entrant = Entrant(entrant.name, _Idle)
@@ -111,7 +111,8 @@ def check_policies(entrants: list[Entrant], measured: Measurements, notes: list[
     for policy in (entrant.source for entrant in entrants if not entrant.learns):
         if policy.day_arrays:
             raise InputError(
-                f"{policy.path}: is a plan for one day's weather and prices. To backtest it, give --agents {policy.kind}."
+                f"{policy.path}: is a plan for one day's weather and prices. To backtest it, give "
+                f"--agents {policy.kind}."
             )
         if differences := policy.home_differences(measured.home):
             raise InputError(f"{policy.path}: does not fit this home: {'; '.join(differences)}.")

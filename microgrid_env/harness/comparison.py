@@ -159,9 +159,10 @@ def compare(
 ) -> Results:
     """Train each agent on each day's training scenarios, then play it through the day's test scenarios.
 
-    `agents` holds specs such as `"mpc:tie_break=late"`, classes or agents, or maps row names to those. An agent
-    is copied, and the copy is fitted if it has `fit`. `days` holds built-in days' names, each with `scenarios`
-    test scenarios, or `Day`s from `load_day`. Whole `trajectories` are kept for the first so many scenarios.
+    `agents` holds specs such as `"mpc:tie_break=late"`, classes or agents, or maps row names to those. An
+    agent is copied, and the copy is fitted if it has `fit`. `days` holds built-in days' names, each with
+    `scenarios` test scenarios, or `Day`s from `load_day`. Whole `trajectories` are kept for the first so many
+    scenarios.
     """
     require_seed(seed)
     if not isinstance(trajectories, int) or trajectories < 0:

@@ -97,10 +97,10 @@ class _Trial:
 
 
 def check_agent(agent: Any, day: Day | None = None, *, raises: bool = True) -> list[Check]:
-    """Check that `agent` (a spec, a class, an agent or a `Policy`) acts validly, repeatably and with no memory.
+    """Check that `agent` (a spec, class, agent or `Policy`) acts validly, repeatably and with no memory.
 
-    It is tried on `day`, by default the built-in winter. A broken rule raises `AgentError`, unless `raises` is
-    false. Either way, each rule is tried.
+    It is tried on `day`, by default the built-in winter. A broken rule raises `AgentError`, unless `raises`
+    is false. Either way, each rule is tried.
     """
     (entrant,) = make_entrants([agent])
     day = day or load_day(scenarios=2, training_scenarios=100)

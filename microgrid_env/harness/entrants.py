@@ -111,7 +111,7 @@ def _entrant(given: Any) -> Entrant:
 
 
 def make_entrants(agents: Agents, policies: Iterable[str | Path] = ()) -> list[Entrant]:
-    """From specs (a list, or one string with commas), classes, agents, a mapping of names to those, and files."""
+    """From specs (or one string of them), classes, agents, a mapping of names to those, and files."""
     if isinstance(agents, str):
         agents = [spec for spec in agents.split(",") if spec.strip()]
     if isinstance(agents, Mapping):

@@ -69,7 +69,8 @@ def load_class(reference: str) -> Any:
         close = difflib.get_close_matches(reference.lower(), registered(), n=1)
         raise AgentError(
             f"There is no agent {reference!r}. {f'Did you mean {close[0]}? ' if close else ''}"
-            f"Choose from {', '.join(sorted(registered()))}, or give your own as file.py:Class or module:Class."
+            f"Choose from {', '.join(sorted(registered()))}, or give your own as file.py:Class or "
+            "module:Class."
         )
     try:
         module = _module(place) if place else None
@@ -83,7 +84,7 @@ def load_class(reference: str) -> Any:
 
 @dataclass(frozen=True)
 class Parcel:
-    """An object on its way to another process or machine, with the users' files that its classes come from."""
+    """An object on its way to another process or machine, with the users' files that define it."""
 
     files: dict[str, tuple[str, bytes]]
     pickled: bytes

@@ -44,7 +44,8 @@ def require_savable(agent: Any) -> str:
     name = registered_name(type(agent))
     if not name or not hasattr(agent, "export_policy"):
         raise InputError(
-            f"{name or type(agent).__name__} cannot be saved. That takes a registered agent with export_policy "
+            f"{name or type(agent).__name__} cannot be saved. That takes a registered agent with "
+            "export_policy "
             "and from_policy. Run it with `compare --agents` instead."
         )
     return name

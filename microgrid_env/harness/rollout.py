@@ -32,7 +32,7 @@ class Rollout:
     """`records` has shape (scenarios, steps, `RECORDED`). `tally` adds up counts and seconds."""
 
     records: np.ndarray
-    tally: Counter[str]
+    tally: Any  # a Counter, whose type admits no seconds
 
     @property
     def costs(self) -> np.ndarray:
@@ -74,13 +74,13 @@ class Player:
                     raise AgentError(
                         f"Agent {self.name!r} failed {place}: {explain_failure(error)}"
                     ) from error
-        self.rollout.tally["online_seconds"] += watch.seconds  # type: ignore[assignment]
+        self.rollout.tally["online_seconds"] += watch.seconds
 
     def play_whole(self, where: str) -> None:
-        """One episode. A bound is first shown its scenario, and keeps its plan's costs if play exceeds them."""
+        """One episode. A bound is shown its scenario, and keeps its plan's costs if play exceeds them."""
         self.reset()
         planned, seconds = learn(self.name, self.agent, "foresee", self._scenarios)
-        self.rollout.tally["online_seconds"] += seconds  # type: ignore[assignment]
+        self.rollout.tally["online_seconds"] += seconds
         self.play(range(self.simulator.steps), where)
         if isinstance(planned, np.ndarray) and planned.shape == self.rollout.costs.shape[1:]:
             # Actions are float32, so a plan that is exact still plays back a little off.
@@ -102,8 +102,8 @@ def play_scenarios(
             player = Player(name, agent, problem, part, batch=batch)
             player.play_whole("scenario {}")
             rollouts.append(player.rollout)
-    tally = sum((each.tally for each in rollouts), Counter())
-    tally.update({key: count - before[key] for key, count in agent_counts(agent).items()})  # type: ignore[arg-type]
+    tally: Any = sum((each.tally for each in rollouts), Counter())
+    tally.update({key: count - before[key] for key, count in agent_counts(agent).items()})
     return Rollout(np.concatenate([each.records for each in rollouts]), tally)
 
 

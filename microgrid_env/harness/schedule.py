@@ -20,7 +20,8 @@ DEFAULT_HISTORY_DAYS = 28
 HOURS_PAST_MIDNIGHT = 12
 KNOWLEDGE = (
     "At each midnight, controllers know that day's prices, outdoor temperature and solar gains. They plan to "
-    "noon of the next day, taking its weather and any price series to repeat. They never see later load, PV or "
+    "noon of the next day, taking its weather and any price series to repeat. They never see later "
+    "load, PV or "
     "hot water."
 )
 

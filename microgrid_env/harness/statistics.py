@@ -22,7 +22,7 @@ def half_width(values: np.ndarray) -> float:
 
 
 def correlated_half_width(daily: np.ndarray) -> float:
-    """The same for days in a row, by batch means: √n runs of days are nearly independent where days are not."""
+    """The same for days in a row, by batch means: √n runs of days are nearly independent."""
     batches = min(math.isqrt(len(daily)), len(daily) // SHORTEST_BATCH_DAYS)
     return (
         half_width(np.array([run.mean() for run in np.array_split(daily, batches)])) if batches else math.nan

@@ -33,7 +33,8 @@ def _price_columns(joined: Series, home: Home, label: str, notes: list[str]) -> 
             )
     if names and joined.currency and joined.currency != home.tariff.currency:
         raise InputError(
-            f"{label}: prices are in {joined.currency}, and the home's tariff.currency is {home.tariff.currency}. "
+            f"{label}: prices are in {joined.currency}, and the home's tariff.currency is "
+            f"{home.tariff.currency}. "
             "Make them agree."
         )
     return names
@@ -62,7 +63,8 @@ def needed_columns(joined: Series, home: Home, label: str, notes: list[str]) -> 
     if home.house:
         if "outdoor_c" not in frame:
             raise InputError(
-                f"{label}: has no outdoor_c, and the home has a house to heat. Add a weather file with --data, "
+                f"{label}: has no outdoor_c, and the home has a house to heat. Add a weather file "
+                "with --data, "
                 "or use a home without [house] and [heater], such as the one of `microgrid home solarhome`."
             )
         names += ["outdoor_c", *sunlight]
@@ -91,7 +93,8 @@ def _sunlight(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, home: Hom
         columns["window_gain_kw"], columns["wall_gain_kw"] = sky.gains_kw(home.house)
         if (at_night := sky.ghi_wm2[sky.zenith_deg > 96].sum() / max(sky.ghi_wm2.sum(), 1)) > 0.01:
             notes.append(
-                f"{at_night:.0%} of the irradiance falls at night at latitude {site.latitude_deg:g}, longitude "
+                f"{at_night:.0%} of the irradiance falls at night at latitude {site.latitude_deg:g}, "
+                "longitude "
                 f"{site.longitude_deg:g}. Check the home's [site] and the file's time zone."
             )
         if home.pv and "pv_kw" not in columns:
@@ -128,6 +131,6 @@ def complete(
                 f"The files have no {name}, so it is generated: the built-in household, seed {seed}."
             )
     zeros = np.zeros(len(frame))
-    weather = (columns.get(name, zeros) for name in ("outdoor_c", "window_gain_kw", "wall_gain_kw"))
-    conditions = Conditions(*weather, columns.get("import_price"), columns.get("export_price"))  # type: ignore[call-arg]
-    return conditions, Scenarios(*(columns.get(name, zeros) for name in UNCERTAINTIES))
+    return Conditions.from_columns(columns, len(frame)), Scenarios(
+        *(columns.get(name, zeros) for name in UNCERTAINTIES)
+    )

@@ -68,7 +68,8 @@ class Measurements:
         steps = np.flatnonzero((self.clock.day >= start) & (self.clock.day <= end))
         if not len(steps):
             raise InputError(
-                f"The data has no whole day from {first} to {last}. It runs from {self.dates[0]} to {self.dates[-1]}."
+                f"The data has no whole day from {first} to {last}. It runs from {self.dates[0]} to "
+                f"{self.dates[-1]}."
             )
         actual = Scenarios(*self.actual.by_step()[steps].T)
         return replace(self, times=self.times[steps], conditions=self.conditions.take(steps), actual=actual)

@@ -45,9 +45,16 @@ class Conditions:
                 raise InputError(f"{field.name} is not a number at step {np.argmin(np.isfinite(values))}.")
             object.__setattr__(self, field.name, values)
 
+    @classmethod
+    def from_columns(cls, columns: dict[str, np.ndarray], steps: int) -> "Conditions":
+        """From those of `columns` that are named like a field. Weather that is absent is zero."""
+        absent = dict.fromkeys(("outdoor_c", "window_gain_kw", "wall_gain_kw"), np.zeros(steps))
+        return cls(**absent | {each.name: columns[each.name] for each in fields(cls) if each.name in columns})
+
     def take(self, steps: np.ndarray) -> "Conditions":
-        columns = (getattr(self, field.name) for field in fields(self))
-        return Conditions(*(None if column is None else column[steps] for column in columns))  # type: ignore[arg-type]
+        return Conditions(
+            **{name: column[steps] for name, column in vars(self).items() if column is not None}
+        )
 
 
 class _Dynamics:

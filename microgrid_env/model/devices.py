@@ -130,4 +130,4 @@ class HeatPump(Section):
 class Heater(Section):
     power_kw: float = number(6.0, "Electric power", ge=0, le=1000)
     wall_fraction: float = number(0.35, "γ: share of the heat that goes to the walls", ge=0, le=1)
-    heat_pump: HeatPump | None = Field(None, description="Left out: a resistance, with a COP of 1")
+    heat_pump: HeatPump | None = Field(default=None, description="Left out: a resistance, with a COP of 1")

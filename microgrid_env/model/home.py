@@ -18,7 +18,9 @@ HOME_FORMAT = 1
 class Site(Section):
     latitude_deg: float = number(48.8, "North is positive", ge=-90, le=90)
     longitude_deg: float = number(2.35, "East is positive", ge=-180, le=180)
-    timezone: str = Field("UTC", description='The clock of the schedules: "Europe/Paris", or "+10:00"')
+    timezone: str = Field(
+        default="UTC", description='The clock of the schedules: "Europe/Paris", or "+10:00"'
+    )
     albedo: float = number(0.2, "Share of the sun that the ground reflects", ge=0, le=1)
 
     @field_validator("timezone")
@@ -36,34 +38,34 @@ class Site(Section):
 
 
 class Grid(Section):
-    import_limit_kw: Limit = Field(math.inf, description="Import above it pays the excess price too")
+    import_limit_kw: Limit = Field(default=math.inf, description="Import above it pays the excess price too")
     excess_price_per_kwh: float = number(1.0, "Charged on import above the limit", ge=0)
-    export_limit_kw: Limit = Field(math.inf, description="A surplus above it is curtailed")
+    export_limit_kw: Limit = Field(default=math.inf, description="A surplus above it is curtailed")
 
 
 class Home(Section):
     """A whole home. A device that is `None` is absent. `load_home` gives the presets."""
 
-    format: Literal[1] = Field(1, description="The version of this file's format")
+    format: Literal[1] = Field(default=1, description="The version of this file's format")
     step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = Field(
-        15, description="Time between decisions. It divides an hour"
+        default=15, description="Time between decisions. It divides an hour"
     )
     sees_current_step: bool = Field(
-        False, strict=True, description="The step's load and PV are known when its control is chosen"
+        default=False, strict=True, description="The step's load and PV are known when its control is chosen"
     )
     final_cost: bool = Field(
-        True, strict=True, description="Charge for stores that end emptier than they started"
+        default=True, strict=True, description="Charge for stores that end emptier than they started"
     )
-    site: Site = Field(Site(), description="Where the home is")
+    site: Site = Field(default=Site(), description="Where the home is")
     tariff: Tariff = Field(description="What electricity costs")
-    grid: Grid = Field(Grid(), description="The connection's limits")
-    pv: PV | None = Field(None, description="Solar panels")
-    battery: Battery | None = Field(None, description="A battery")
-    tank: Tank | None = Field(None, description="An electric hot-water tank")
-    house: House | None = Field(None, description="The building as a store of heat")
-    heater: Heater | None = Field(None, description="Electric space heating. It needs [house]")
+    grid: Grid = Field(default=Grid(), description="The connection's limits")
+    pv: PV | None = Field(default=None, description="Solar panels")
+    battery: Battery | None = Field(default=None, description="A battery")
+    tank: Tank | None = Field(default=None, description="An electric hot-water tank")
+    house: House | None = Field(default=None, description="The building as a store of heat")
+    heater: Heater | None = Field(default=None, description="Electric space heating. It needs [house]")
     comfort: Comfort = Field(
-        Comfort(periods=(ComfortPeriod(start="06:00", end="22:00", setpoint_c=20.0),)),
+        default=Comfort(periods=(ComfortPeriod(start="06:00", end="22:00", setpoint_c=20.0),)),
         description="The room temperature that is wanted. Without [house] it has no effect",
     )
 

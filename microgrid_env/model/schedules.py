@@ -49,7 +49,9 @@ ClockTime = Annotated[str, BeforeValidator(_clock_time)]
 class Period(Section):
     start: ClockTime = Field(description="Local time, included")
     end: ClockTime = Field(description="Local time, left out. Before `start`, the period wraps midnight")
-    days: Literal["all", "weekdays", "weekends"] = Field("all", description="all, weekdays or weekends")
+    days: Literal["all", "weekdays", "weekends"] = Field(
+        default="all", description="all, weekdays or weekends"
+    )
 
     @model_validator(mode="after")
     def _is_not_empty(self) -> "Period":
@@ -83,10 +85,14 @@ class Price(Section):
     """Flat, time of use, or a series. What is paid is (base + margin) × (1 + tax)."""
 
     per_kwh: float = number(0.0, "The price outside the periods")
-    series: bool = Field(False, strict=True, description="Take the base price from the data files instead")
+    series: bool = Field(
+        default=False, strict=True, description="Take the base price from the data files instead"
+    )
     margin_per_kwh: float = number(0.0, "Added to the base price: supplier's margin, network fees")
     tax_fraction: float = number(0.0, "Added on top of base and margin: 0.2 for 20 %", ge=0, le=1)
-    periods: tuple[PricePeriod, ...] = Field((), description="Time of use. A later period wins an overlap")
+    periods: tuple[PricePeriod, ...] = Field(
+        default=(), description="Time of use. A later period wins an overlap"
+    )
 
     @model_validator(mode="after")
     def _has_one_base(self) -> "Price":
@@ -114,9 +120,13 @@ class Price(Section):
 
 
 class Tariff(Section):
-    currency: str = Field("EUR", pattern=r"^[A-Z]{3}$", description="Three capital letters, as in ISO 4217")
+    currency: str = Field(
+        default="EUR", pattern=r"^[A-Z]{3}$", description="Three capital letters, as in ISO 4217"
+    )
     import_price: Price = Field(description="What a kWh from the grid costs")
-    export_price: Price | None = Field(None, description="What a kWh to the grid earns. Left out: no export")
+    export_price: Price | None = Field(
+        default=None, description="What a kWh to the grid earns. Left out: no export"
+    )
 
 
 class ComfortPeriod(Period):
@@ -126,7 +136,7 @@ class ComfortPeriod(Period):
 class Comfort(Section):
     setpoint_c: float = number(16.0, "The setpoint outside the periods", ge=0, le=35)
     discomfort_price_per_kelvin_hour: float = number(1.0, "Charged while the room is below it", ge=0)
-    periods: tuple[ComfortPeriod, ...] = Field((), description="A later period wins an overlap")
+    periods: tuple[ComfortPeriod, ...] = Field(default=(), description="A later period wins an overlap")
 
     def at(self, clock: Clock, step_minutes: int) -> np.ndarray:
         periods: list[tuple[Period, float]] = [(period, period.setpoint_c) for period in self.periods]

@@ -18,7 +18,7 @@ class Section(BaseModel):
 
 def number(default: Any, description: str, **limits: Any) -> Any:
     """A numeric field. `limits` are pydantic's `ge`, `gt`, `le` and `lt`."""
-    return Field(default, description=description, strict=True, **limits)
+    return Field(default=default, description=description, strict=True, **limits)
 
 
 # JSON has no infinity, so stored files spell it as a word.

@@ -66,7 +66,8 @@ def _checked(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
     if not valid.all():
         scenario, step = np.argwhere(~valid)[0]
         raise InputError(
-            f"{name} is {values[scenario, step]:g} in scenario {scenario} at step {step}. It must be 0 or more."
+            f"{name} is {values[scenario, step]:g} in scenario {scenario} at step {step}. It must be "
+            "0 or more."
         )
     values.flags.writeable = False
     return values

@@ -28,7 +28,8 @@ class Broken:
     def act(self, obs):
         return [0, float("nan"), 0]
 """
-FIELDS = "day agent scenarios bill discomfort shortage final total total_ci95 score offline_seconds online_ms fallbacks"
+FIELDS = "day agent scenarios bill discomfort shortage final total total_ci95 score"
+FIELDS += " offline_seconds online_ms fallbacks"
 
 
 @pytest.fixture
@@ -135,7 +136,7 @@ def test_check_tells_a_sound_agent_from_a_broken_one(microgrid, folder):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_during_training_leaves_a_policy(tmp_path):
-    code = "import microgrid_env.cli.terminal as t; t.QUIET_SECONDS = 0; from microgrid_env.cli.app import main; main()"
+    code = "from microgrid_env.cli import app, terminal; terminal.QUIET_SECONDS = 0; app.main()"
     command = [
         sys.executable,
         "-c",
@@ -182,7 +183,10 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     places = dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], str(tmp_path / "blocked" / "x")
     )
-    code = "import microgrid_env as mg; print(mg.make_problem(mg.load_home(), mg.Conditions([0], [0], [0])).action_to_kw([0, 1, 0])[1])"
+    code = (
+        "import microgrid_env as mg; problem = mg.make_problem(mg.load_home(), mg.Conditions([0], [0], [0]));"
+        "print(problem.action_to_kw([0, 1, 0])[1])"
+    )
     done = subprocess.run(
         [sys.executable, "-c", code],
         cwd=tmp_path,

@@ -7,7 +7,8 @@ import microgrid_env as mg
 PARIS = {"timezone": "Europe/Paris"}
 DYNAMIC = changed(site=PARIS, step_minutes=30, tariff={"import_price": {"series": True}})
 BATTERY_ONLY = changed(site=PARIS, step_minutes=60, house=None, heater=None, tank=None, final_cost=False)
-QUICK = "heuristic,rule-tuned:generations=2,mpc,mpc-scenario:futures=3,sddp:iterations=8,sddp-markov:iterations=4,mpc-sddp:iterations=4"
+QUICK = "heuristic,rule-tuned:generations=2,mpc,mpc-scenario:futures=3,"
+QUICK += "sddp:iterations=8,sddp-markov:iterations=4,mpc-sddp:iterations=4"
 
 
 @pytest.mark.parametrize("learn", ["daily", "once"])

@@ -34,7 +34,7 @@ def random_stage(random, degenerate):
         planes[:, :count] = np.vstack(
             [slopes, random.random(count).round(digits) - (slopes * anchors).sum(axis=0)]
         )
-    cuts.count[1] = count
+    cuts.counts[1] = count
     risk = MeanCVaR(float(random.choice([0, 0, 0.5, 1])), 0.2)
     return problem, (stage_table(problem)[:1], lattice, cuts, risk)
 
@@ -60,6 +60,6 @@ def test_values_agree_and_every_cut_is_valid(seed, degenerate):
         assert solution.value == pytest.approx(value, abs=1e-6)
         assert (solution.value + (states - state) @ solution.state_slope <= values + 1e-6).all()
         ours.backward(Path.standing_at(state, 1))  # fills the cache, which the next solves then use
-    planes = ours.cuts.planes[0, 0, :, : ours.cuts.count[0, 0]]
+    planes = ours.cuts.planes[0, 0, :, : ours.cuts.counts[0, 0]]
     np.testing.assert_allclose((states @ planes[:-1] + planes[-1]).max(axis=1), values, atol=1e-6)
     assert ours.handovers == 0

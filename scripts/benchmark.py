@@ -1,0 +1,176 @@
+"""Measure each speed beside its baseline, on one core. Run it on a quiet machine: it takes about 4 minutes.
+
+Compilation is left out. Each figure is the median of several runs, except the plain SDDP training.
+"""
+
+import argparse
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+import microgrid_env
+from agents import MPCAgent, SDDPAgent
+
+
+def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
+    """The median time, after one run that compiles."""
+    times = []
+    for _ in range(repeats + 1):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times[1:])
+
+
+def row(measure: str, baseline: float, ours: float, unit: str, target: float) -> None:
+    ratio = ours / baseline if unit == "steps/s" else baseline / ours
+    figures = [
+        f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}" for value in (baseline, ours)
+    ]
+    verdict = "met" if ratio >= target else "MISSED"
+    print(f"| {measure} | {' | '.join(figures)} | {ratio:.3g}× | {target:g}×, {verdict} |", flush=True)
+
+
+def decision_us(agent: Any, day: microgrid_env.Day, episodes: int) -> float:
+    """The mean time in `act`, in closed loop, after one episode that builds the models."""
+    env, times = microgrid_env.MicrogridEnv(problem=day.problem, scenarios=day.test), []
+    for scenario in range(episodes + 1):
+        obs, _ = env.reset(options={"scenario": scenario})
+        for _ in range(day.problem.steps):
+            began = time.perf_counter()
+            action = agent.act(obs)
+            times.append(time.perf_counter() - began)
+            obs = env.step(action)[0]
+    return 1e6 * statistics.mean(times[day.problem.steps :])
+
+
+def controllers(day: microgrid_env.Day) -> None:
+    plain = SDDPAgent(solver="highs", iterations=100).fit(day.problem, day.training)
+    plain_seconds, bound = plain.log[-1].seconds, plain.log[-1].lower_bound
+
+    def to_bound(seed: int) -> SDDPAgent:
+        return SDDPAgent(stop=lambda log: log[-1].lower_bound >= bound, seed=seed).fit(
+            day.problem, day.training
+        )
+
+    def over_seeds(train: Callable[[int], Any]) -> float:
+        return statistics.median(seconds(lambda seed=seed: train(seed), 1) for seed in range(7))
+
+    assert to_bound(0).log[-1].lower_bound >= bound
+    row(f"SDDP training to the baseline's bound, {bound:.4f}", plain_seconds, over_seeds(to_bound), "s", 50)
+    default_seconds = over_seeds(lambda seed: SDDPAgent(seed=seed).fit(day.problem, day.training))
+    row("SDDP's default training", plain_seconds, default_seconds, "s", 20)
+    compiled = SDDPAgent().fit(day.problem, day.training)
+    row("One SDDP decision", decision_us(plain, day, 10), decision_us(compiled, day, 200), "µs", 50)
+    mpc = (MPCAgent(solver=solver).fit(day.problem, day.training) for solver in ("highs", "compiled"))
+    row("One MPC decision", *(decision_us(agent, day, 100) for agent in mpc), "µs", 2)
+
+
+def single_rate(name: str, steps: int = 96 * 500) -> float:
+    env = gym.make(name)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(steps)]
+
+    def run() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return steps / seconds(run)
+
+
+def vector_rate(name: str, count: int = 4096, episodes: int = 10) -> float:
+    envs = gym.make_vec(name, num_envs=count, vectorization_mode="vector_entry_point")
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(97)]
+
+    def run() -> None:
+        envs.reset(seed=0)
+        for action in actions * episodes:
+            envs.step(action)
+
+    return count * len(actions) * episodes / seconds(run)
+
+
+def growth(load: Callable[..., microgrid_env.Day]) -> None:
+    few, many = (load(training_scenarios=count, scenarios=1) for count in (1000, 10_000))
+    times = [seconds(lambda day=day: SDDPAgent().fit(day.problem, day.training), 3) for day in (few, many)]
+    print(
+        f"SDDP training on 1,000 and 10,000 scenarios: {times[0]:.2f} s and {times[1]:.2f} s, "
+        f"{times[1] / times[0]:.1f}×"
+    )
+    times = []
+    for count in (250, 2500):
+        began = time.perf_counter()
+        microgrid_env.compare(days=load(scenarios=count))
+        times.append(time.perf_counter() - began)
+    print(
+        f"Four agents on 250 and 2,500 scenarios: {times[0]:.1f} s and {times[1]:.1f} s, "
+        f"{times[1] / times[0]:.1f}×"
+    )
+
+
+def command_cost(arguments: Sequence[str], cache: str) -> str:
+    """The time of a command in a new process, and its peak memory where the system tells it."""
+    command, began = [sys.executable, "-m", "microgrid_env", *arguments], time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, **quiet) as process:
+        status, memory = 0, ""
+        if hasattr(os, "wait4"):
+            _, status, usage = os.wait4(process.pid, 0)
+            memory = f", {usage.ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB"
+    assert status == process.returncode == 0
+    return f"{time.perf_counter() - began:.1f} s{memory}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="use the paper's winter day, from DATA/paper/")
+    parser.add_argument("--table-only", action="store_true", help="leave out growth, start-up and memory")
+    arguments = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    print(f"Python {platform.python_version()} on {platform.machine()}")
+    if not arguments.table_only:
+        # First, because a child's peak memory counts what its parent held when it started.
+        with tempfile.TemporaryDirectory() as cache:
+            print(f"microgrid --help: {command_cost(['--help'], cache).split(',')[0]}")
+            for start in ("cold", "warm"):
+                print(f"microgrid compare, {start}: {command_cost(['compare'], cache)}", flush=True)
+
+    names = {"weather": "weather_winter.csv", "train": "demand_train.csv", "test": "demand_test.csv"}
+    files = {key: arguments.data / "paper" / name for key, name in names.items()} if arguments.data else {}
+    print("\n| Measure | Baseline | Ours | Ratio | Target |\n|---|---|---|---|---|")
+    controllers(microgrid_env.load_day("winter", **files))
+    row(
+        "`gym.make`, against Pendulum-v1",
+        single_rate("Pendulum-v1"),
+        single_rate("Microgrid-v0"),
+        "steps/s",
+        1,
+    )
+    row(
+        "4,096 envs, against CartPole-v1",
+        vector_rate("CartPole-v1"),
+        vector_rate("Microgrid-v0"),
+        "steps/s",
+        0.5,
+    )
+    if not arguments.table_only:
+        print()
+        growth(microgrid_env.load_day)
+
+
+if __name__ == "__main__":
+    main()
