@@ -11,12 +11,15 @@ from .errors import AgentError as AgentError
 from .errors import InputError as InputError
 from .files.home_file import load_home as load_home
 from .files.home_template import home_to_toml as home_to_toml
+from .files.joining import join_series as join_series
 from .files.options import ReadOptions as ReadOptions
 from .files.series import Series as Series
+from .files.series import read_all as read_all
 from .files.series import read_series as read_series
 from .harness.agent import Agent as Agent
 from .harness.backtesting import backtest as backtest
 from .harness.comparison import compare as compare
+from .harness.conformance import Check as Check
 from .harness.conformance import check_agent as check_agent
 from .harness.policies import Policy as Policy
 from .harness.policies import load_policy as load_policy
@@ -24,6 +27,7 @@ from .harness.policies import save_policy as save_policy
 from .harness.results import Results as Results
 from .harness.results import load_results as load_results
 from .harness.sizing import size as size
+from .harness.training import TrainingInterrupted as TrainingInterrupted
 from .harness.training import train as train
 from .inputs.day import Day as Day
 from .inputs.day import load_day as load_day

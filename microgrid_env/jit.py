@@ -1,7 +1,12 @@
 """How this project compiles with Numba: cached on disk where there is a place to write."""
 
+import hashlib
+import re
+import sys
 import warnings
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,7 +17,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "nsz"}
 
 
+@cache
+def _source_digest(module: str) -> str:
+    """A digest of a module's source, and of every module of ours that it imports, directly or not."""
+    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    digest = hashlib.sha256(source.encode())
+    for origin, first in re.findall(
+        r"^from ((?:microgrid_env|agents)[\w.]*) import (\w*)", source, re.MULTILINE
+    ):
+        digest.update(
+            _source_digest(f"{origin}.{first}" if f"{origin}.{first}" in sys.modules else origin).encode()
+        )
+    return digest.hexdigest()[:10]
+
+
 def _compile(function: Function, **options: Any) -> Function:
+    # Numba would reuse cached code after a change to a kernel or constant in another file. The cache goes by
+    # the function's name, so the name takes in all the sources that it may depend on.
+    function.__qualname__ += f"_{_source_digest(function.__module__)}"
     # `_nrt=False` drops reference counting, which would cost more than the arithmetic in these small loops.
     options |= {"error_model": "numpy", "_nrt": False}
     try:

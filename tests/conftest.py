@@ -30,3 +30,11 @@ def microgrid():
         return subprocess.run(command, capture_output=True, encoding="utf-8", check=False, **keywords)
 
     return run
+
+
+def pytest_sessionfinish(session):
+    """CI has every extra, a browser and the outside data, so there a skip is a failure."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("MICROGRID_FORBID_SKIPS") and reporter.stats.get("skipped"):
+        reporter.write_line("\nTests were skipped, and MICROGRID_FORBID_SKIPS is set.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
