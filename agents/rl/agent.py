@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import Arrays, BuiltInAgent, require_count, require_number, stored_array
+from agents.base import Arrays, BuiltInAgent, require_choice, require_count, require_number, stored_array
 from agents.rl.extra import require_rl_extra
 from agents.rl.lessons import Lessons
 from agents.rl.network import Network
@@ -34,7 +34,7 @@ class RLAgent(BuiltInAgent):
     | `learning_rate` | At the start. It falls linearly over the budget                            |
     | `batch`         | Steps in one gradient step                                                 |
     | `gamma`         | The discount per step                                                      |
-    | `surplus_share` | See `ShapedReward`                                                         |
+    | `shaping`       | Train under `ShapedReward`                                                 |
     | `threads`       | Torch's threads. Networks this small gain little from more than one        |
     """
 
@@ -52,7 +52,7 @@ class RLAgent(BuiltInAgent):
         minutes: float | None = None,
         seed: int = 0,
         held_out: float = 0.15,
-        surplus_share: float = 0.5,
+        shaping: bool = False,
         threads: int = 1,
     ) -> None:
         self.steps = require_count("steps", steps)
@@ -64,7 +64,7 @@ class RLAgent(BuiltInAgent):
         self.minutes = None if minutes is None else require_number("minutes", minutes, 1e-6, 1e6)
         self.seed = require_count("seed", seed, 0, 2**63 - 1)
         self.held_out = require_number("held_out", held_out, 0, 0.9)
-        self.surplus_share = require_number("surplus_share", surplus_share, 0, 1)
+        self.shaping = require_choice("shaping", shaping, (True, False))
         self.threads = require_count("threads", threads, 1, 1024)
         self._forget()
 
@@ -95,7 +95,7 @@ class RLAgent(BuiltInAgent):
         )
 
     def fit_series(self, measured: Measurements, episode_days: int = 4, progress: Report = None) -> Self:
-        """Learn from a measured series, with each day's own weather and prices, for a backtest on later days."""
+        """Learn from a measured series, with each day's own weather and prices, to backtest later days."""
         lessons = Lessons.of_series(measured, self.held_out, episode_days)
         return self._learn(measured.problem, lessons, progress)
 

@@ -39,7 +39,7 @@ def _held_out_count(count: int, share: float) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Lessons:
-    """`source` holds the env's arguments. `held_out` counts the days that are judged on and not trained on."""
+    """`source` holds the env's arguments. `held_out` counts the judged days that are not trained on."""
 
     source: dict[str, Any]
     judged_problem: Problem
@@ -70,11 +70,11 @@ class Lessons:
         # A home goes on after midnight, so the policy must not learn when an episode ends.
         return cls(source, judged.problem, judged.actual, count, ("step",), len(judged.dates))
 
-    def envs(self, count: int, twins: int, surplus_share: float) -> VectorEnv:
+    def envs(self, count: int, twins: int, shaping: bool) -> VectorEnv:
         envs: Any = _Twins(MicrogridVectorEnv(count, **self.source), twins)
         envs = LookAhead(ComfortMargin(TimeOfDay(envs)), LOOK_AHEAD_HOURS)
-        envs = ShapedReward(ScaleObservation(envs, self.ignored), surplus_share)
-        return envs
+        envs = ScaleObservation(envs, self.ignored)
+        return ShapedReward(envs) if shaping else envs  # type: ignore[return-value]
 
     def total(self, network: Network) -> float:
         """The true mean cost of a judged day, with no shaping and no exploration."""

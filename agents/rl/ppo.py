@@ -10,6 +10,9 @@ from agents.rl.network import Network, linear_layers
 from microgrid_env.envs.wrappers.features import Feature
 from microgrid_env.errors import InputError
 
+# Battery, heater, tank. The heater's noise is charged as discomfort, and would drown the others' signal.
+_NOISE_SHARES = (1.0, 0.5, 1.0)
+
 
 class PPOAgent(RLAgent):
     """Stable-Baselines3's PPO. Beside the options of `RLAgent`:
@@ -21,23 +24,25 @@ class PPOAgent(RLAgent):
     | `gae_lambda`           | How far an advantage follows real rewards, before it trusts the critic     |
     | `noise`, `final_noise` | The exploration's standard deviation at the start and at the end           |
     | `twins`                | Envs that share an episode's demand, so that luck cancels. 1 turns it off  |
+    | `range_penalty`        | The weight of a loss on mean actions beyond −1 and 1                       |
     """
 
     def __init__(
         self,
         *,
-        steps: int = 3_000_000,
-        envs: int = 128,
+        steps: int = 2_000_000,
+        envs: int = 64,
         width: int = 64,
-        learning_rate: float = 1e-3,
-        batch: int = 1024,
+        learning_rate: float = 2e-3,
+        batch: int = 512,
         gamma: float = 1.0,
         rollout: int = 96,
-        epochs: int = 4,
-        gae_lambda: float = 0.9,
+        epochs: int = 2,
+        gae_lambda: float = 0.85,
         noise: float = 0.4,
         final_noise: float = 0.05,
         twins: int = 8,
+        range_penalty: float = 0.01,
         **options: Any,
     ) -> None:
         super().__init__(
@@ -55,11 +60,13 @@ class PPOAgent(RLAgent):
         self.noise = require_number("noise", noise, 1e-3, 2)
         self.final_noise = require_number("final_noise", final_noise, 1e-3, 2)
         self.twins = require_count("twins", twins)
+        self.range_penalty = require_number("range_penalty", range_penalty, 0, 100)
         if self.envs % self.twins:
             raise InputError(f"envs must be a multiple of twins, and {envs} is not a multiple of {twins}.")
 
     def make_model(self, envs: Any, seed: int, done: Callable[[], float]) -> Any:
         from stable_baselines3 import PPO
+        from torch.nn import ReLU
 
         model = PPO(
             "MlpPolicy",
@@ -70,23 +77,40 @@ class PPOAgent(RLAgent):
             n_epochs=self.epochs,
             gamma=self.gamma,
             gae_lambda=self.gae_lambda,
-            policy_kwargs={"net_arch": [self.width] * 2},
+            # On a CPU, torch's tanh takes longer than the layer before it.
+            policy_kwargs={
+                "net_arch": [self.width] * 2,
+                "activation_fn": ReLU,
+                "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+            },
             seed=seed,
             device="cpu",
         )
         model.policy.log_std.requires_grad_(False)
+        model.policy.action_net.register_forward_hook(self._penalise_range)
         return model
+
+    def _penalise_range(self, layer: Any, inputs: Any, means: Any) -> None:
+        """Add the gradient of range_penalty · ½·mean(excess²), as Stable-Baselines3 takes no further loss.
+
+        Far beyond the range, every sample is cut to the same action, so nothing could be learnt there again.
+        """
+        if means.requires_grad:
+            excess = (means - means.clamp(-1, 1)).detach()
+            means.register_hook(lambda gradient: gradient + self.range_penalty / len(excess) * excess)
 
     def before_rollout(self, model: Any, done: float) -> None:
         # Noise costs comfort, so a noisy policy keeps a margin that the final one does not need.
-        model.policy.log_std.fill_((1 - done) * math.log(self.noise) + done * math.log(self.final_noise))
+        noise = self.noise ** (1 - done) * self.final_noise**done
+        for control, share in enumerate(_NOISE_SHARES):
+            model.policy.log_std[control] = math.log(share * noise)
 
     def after_rollout(self, model: Any) -> None:
         """Take from each advantage the mean of its twins'.
 
-        A bath costs far more than any one action saves, and twins all get the same bath. The others' mean does
-        not depend on an env's own actions, so the gradient stays unbiased. Counting its own in the mean only
-        scales all advantages alike, which PPO's normalisation undoes.
+        A bath costs far more than any one action saves, and twins all get the same bath. The others' mean
+        does not depend on an env's own actions, so it adds no bias. Counting its own in the mean only scales
+        all advantages alike, which PPO's normalisation undoes.
         """
         if self.twins > 1:
             advantages = model.rollout_buffer.advantages.reshape(self.rollout, -1, self.twins)
@@ -95,5 +119,5 @@ class PPOAgent(RLAgent):
     def read_network(self, model: Any, features: list[Feature]) -> Network:
         policy = model.policy
         return Network(
-            features, linear_layers(*policy.mlp_extractor.policy_net, policy.action_net), "tanh", "clip"
+            features, linear_layers(*policy.mlp_extractor.policy_net, policy.action_net), "relu", "clip"
         )

@@ -17,7 +17,7 @@ from microgrid_env.scenarios.scenario_set import Scenarios
 
 
 def _opened(env: Any) -> tuple[Any, list[Any]]:
-    """The Gymnasium env inside a `VecEnv`, and copies of the `VecNormalize` around it, from the inside out."""
+    """The Gymnasium env in a `VecEnv`, and copies of each `VecNormalize` around it, from the inside out."""
     from stable_baselines3.common import vec_env
 
     from agents.rl.vec_env import SB3VecEnv
@@ -37,7 +37,7 @@ def _opened(env: Any) -> tuple[Any, list[Any]]:
         return env.envs[0], normalisers
     if isinstance(env, vec_env.VecEnv):
         raise InputError(
-            f"SB3Agent cannot look inside {type(env).__name__}. Give it one env that is wrapped the same way: "
+            f"SB3Agent cannot look inside {type(env).__name__}. Give it an env that is wrapped alike: "
             "SB3Agent(model, env)."
         )
     return env, normalisers

@@ -74,7 +74,7 @@ def _own_torch(threads: int) -> Iterator[None]:
 
 
 def run_training(agent: "RLAgent", lessons: Lessons, checkpoint: Checkpoint) -> None:
-    envs = SB3VecEnv(lessons.envs(agent.envs, agent.twins, agent.surplus_share))
+    envs = SB3VecEnv(lessons.envs(agent.envs, agent.twins, agent.shaping))
     coach = _Coach(agent, envs, checkpoint)
     with _own_torch(agent.threads):
         # NumPy's global generator takes 32 bits only.

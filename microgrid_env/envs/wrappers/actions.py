@@ -30,8 +30,8 @@ def _action_table(env: Any, levels: int | Sequence[int]) -> np.ndarray:
     fits = counts.dtype.kind in "iu" and counts.shape in ((), (len(CONTROLS),))
     if not fits or (counts < 2).any() or (counts > MOST_LEVELS).any():
         raise InputError(
-            f"levels must be a whole number from 2 to {MOST_LEVELS}, or one each for battery, heater and tank, "
-            f"not {levels!r}."
+            f"levels must be a whole number from 2 to {MOST_LEVELS}, or one each for battery, heater and "
+            f"tank, not {levels!r}."
         )
     limit_kw = inner.problem.flow_max_kw
     present = limit_kw[CHARGE] or limit_kw[DISCHARGE], limit_kw[HEATER], limit_kw[TANK_HEATER]

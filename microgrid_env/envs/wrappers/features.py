@@ -1,7 +1,7 @@
 """What each observation wrapper computes, stated once for single envs, vector envs and saved policies.
 
-A feature holds only plain numbers. It maps a batch of observations, a row each, to a new batch. `first` is the
-step of `problem` from which the observations count their steps.
+A feature holds only plain numbers. It maps a batch of observations, a row each, to a new batch. `first` is
+the step of `problem` from which the observations count their steps.
 """
 
 from abc import ABC, abstractmethod

@@ -16,7 +16,7 @@ from microgrid_env.errors import InputError
 
 
 def _observing_layers(env: Any) -> list[Any]:
-    """This module's wrappers in `env`, from the inside out. Any other that changes observations is refused."""
+    """This module's wrappers in `env`, from the inside out. Others that change observations are refused."""
     found = []
     for layer in layers(env):
         if isinstance(layer, _Observing | _VectorObserving):
