@@ -18,6 +18,7 @@ from microgrid_env.files.policy_file import read_policy_file, write_policy_file
 from microgrid_env.harness.agent import explain_failure
 from microgrid_env.harness.loading import load_class, registered, registered_name
 from microgrid_env.inputs.day import Day
+from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import OBSERVATION
 from microgrid_env.model.problem import Problem
@@ -51,8 +52,10 @@ def require_savable(agent: Any) -> str:
     return name
 
 
-def save_policy(agent: Any, day: Day, path: str | Path, *, offline_seconds: float = 0.0) -> None:
-    """Write `agent`, which was fitted to `day`, to `path`."""
+def save_policy(
+    agent: Any, day: Day | Measurements, path: str | Path, *, offline_seconds: float = 0.0
+) -> None:
+    """Write `agent`, which was fitted to `day` or to a measured series, to `path`."""
     name = require_savable(agent)
     settings, arrays = agent.export_policy()
     header = {
@@ -63,13 +66,15 @@ def save_policy(agent: Any, day: Day, path: str | Path, *, offline_seconds: floa
         "steps": day.problem.steps,
         "observation": list(OBSERVATION),
         "trained_on": {
-            "day": day.name,
+            "day": day.name if isinstance(day, Day) else f"{day.dates[0]} to {day.dates[-1]}",
             "offline_seconds": offline_seconds,
             "version": version("microgrid-env"),
         },
     }
     stored = {f"agent.{key}": value for key, value in arrays.items()}
     if getattr(agent, "fits_one_day", False):
+        if not isinstance(day, Day):
+            raise InputError(f"{name} plans for one day, so it cannot be saved for a measured series.")
         stored |= {f"day.{key}": value for key, value in _day_arrays(day).items()}
     write_policy_file(path, header, stored)
 
