@@ -46,6 +46,8 @@ class HeuristicAgent(BuiltInAgent):
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
         obs, problem = self._checked(obs), self.problem
         state, setpoint_c = state_of(obs), obs[:, SETPOINT]
+        if np.shape(self._heating) != setpoint_c.shape:  # another number of homes, so other episodes
+            self.reset()
         too_warm = state[:, INDOOR] > setpoint_c + self.margin_k
         self._heating = (state[:, INDOOR] < setpoint_c) | (self._heating & ~too_warm)
         heater_kw = self._heating * problem.flow_max_kw[HEATER]

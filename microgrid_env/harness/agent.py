@@ -2,6 +2,7 @@
 
 import inspect
 import random
+import sysconfig
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -53,13 +54,17 @@ def explain_failure(error: BaseException) -> str:
     """One line that can stand in for a traceback: what was raised, and where."""
     if isinstance(error, InputError):
         return str(error).rstrip(".") + "."
-    frames = traceback.extract_tb(error.__traceback__)
-    package = str(Path(__file__).parent.parent)
-    outside = [
-        each for each in frames if not each.filename.startswith((package, "<")) and each.name != "blamed"
+    root = Path(__file__).parents[2]
+    libraries = (
+        *map(sysconfig.get_path, ("stdlib", "purelib")),
+        str(root / "microgrid_env"),
+        str(root / "agents"),
+        "<",
+    )
+    own = [
+        each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith(libraries)
     ]
-    outside = [each for each in outside if Path(each.filename).name != "contextlib.py"]
-    place = f" ({Path(outside[0].filename).name}, line {outside[0].lineno})" if outside else ""
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}."
 
 

@@ -117,9 +117,7 @@ def make_schedule(
     if not before and learn == "once":
         raise InputError(f"There is no day before {first} to learn from. Start later, or learn daily.")
     if before < history:
-        notes.append(
-            f"Only {before} days come before the start, so the first history is shorter than {history} days."
-        )
+        notes.append(f"The first day has {before} days of history, not {history}.")
     if not before:
         notes.append("On the first day, controllers plan for the built-in household and no PV.")
     return Schedule(measured, period, history, learn == "daily", tuple(notes))
