@@ -1,11 +1,13 @@
 """Running a sweep's cases in other processes: on this machine, or on a Dask cluster."""
 
 import concurrent.futures
+import multiprocessing
 import os
 import pickle
 import threading
 import time
 from collections.abc import Callable, Generator, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 from microgrid_env.errors import InputError
@@ -19,7 +21,7 @@ POLL_SECONDS = 1
 
 Finished = Generator[tuple[Case, Outcome | Failure], None, None]
 
-# Agents are seeded through the global generators, so a worker with several threads must take turns.
+_DIED = Failure("Its process died. It crashed, or ran out of memory.")
 _ONE_AT_A_TIME = threading.Lock()
 _INBOX = Inbox()
 
@@ -33,18 +35,17 @@ class _Order(NamedTuple):
 
 
 def _work(study: bytes, order: _Order) -> Outcome | Failure:
-    with _ONE_AT_A_TIME:
-        try:
-            for name, digest in order.packages.items():
-                if package_digest(name) != digest:
-                    return Failure(
-                        f"The worker's {name} is missing or is not the same code as here. "
-                        "Install the same release on it, and start it again."
-                    )
-            _INBOX.receive(order.files)
-            return pickle.loads(study).run(order.parcel.open())
-        except Exception as error:
-            return Failure(f"A worker could not load it: {explain_failure(error)}")
+    try:
+        for name, digest in order.packages.items():
+            if package_digest(name) != digest:
+                return Failure(
+                    f"The worker's {name} is missing or is not the same code as here. "
+                    "Install the same release on it, and start it again."
+                )
+        _INBOX.receive(order.files)
+        return pickle.loads(study).run(order.parcel.open())
+    except Exception as error:
+        return Failure(f"A worker could not load it: {explain_failure(error)}")
 
 
 def _end_with(parent: int) -> None:
@@ -61,10 +62,14 @@ def _end_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
-    """In the order in which they finish. Each process is a pool of its own, so a crash costs one case."""
+def _new_process() -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
+    return ProcessPoolExecutor(1, initializer=_end_with, initargs=(os.getpid(),))
+
+
+def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
+    """In the order in which they finish. Each process is a pool of its own, so a crash costs one case."""
     shared, waiting = pickle.dumps(study), cases[::-1]
     pools: list[Any] = []
     idle: list[Any] = []
@@ -73,7 +78,7 @@ def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
         while waiting or running:
             while waiting and len(running) < jobs:
                 if not idle:
-                    pools.append(ProcessPoolExecutor(1, initializer=_end_with, initargs=(os.getpid(),)))
+                    pools.append(_new_process())
                     idle.append(pools[-1])
                 case, pool = waiting.pop(), idle.pop()
                 running[pool.submit(_work, shared, _Order(Parcel.of(case), {}, {}))] = case, pool
@@ -83,7 +88,7 @@ def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
                     idle.append(pool)
                     yield case, future.result()
                 else:
-                    yield case, Failure("Its process died. It crashed, or ran out of memory.")
+                    yield case, _DIED
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=pool not in idle)
@@ -111,8 +116,21 @@ def _order(case: Case, code: Code) -> bytes:
     return pickle.dumps(_Order(Parcel({}, Parcel.of(case).pickled), code.own, code.packages))
 
 
+@cache
+def _workers_child() -> Any:
+    # Dask makes its workers daemons, which may have no child lest it be orphaned. Ours ends with its parent.
+    multiprocessing.current_process().daemon = False
+    return _new_process()
+
+
 def _work_on_cluster(study: bytes, order: bytes) -> Outcome | Failure:
-    return _work(study, pickle.loads(order))
+    """In a child process: agents are seeded through `random`, from which Dask's own threads draw too."""
+    with _ONE_AT_A_TIME:
+        try:
+            return _workers_child().submit(_work, study, pickle.loads(order)).result()
+        except concurrent.futures.BrokenExecutor:
+            _workers_child.cache_clear()
+            return _DIED
 
 
 def on_cluster(

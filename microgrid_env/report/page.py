@@ -81,7 +81,7 @@ def _settings(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
 
 def _unbroken(text: str) -> str:
     """Keep a number on one line with its interval, and PV with its scale."""
-    return re.sub(r"(?<=\d) (?=±)|(?<=PV) (?=×)", "\N{NO-BREAK SPACE}", text)
+    return re.sub(r"(?<=\d) (?=±)|(?<=±) |(?<=PV) (?=×)", "\N{NO-BREAK SPACE}", text)
 
 
 def report_html(results: Results) -> str:

@@ -50,6 +50,7 @@ def size(measured, agents="heuristic", **keywords):
 
 
 def assert_same_costs(one, other):
+    assert [*one.summary["error"].dropna(), *other.summary["error"].dropna()] == []
     pd.testing.assert_frame_equal(
         one.summary.drop(columns=TIMINGS), other.summary.drop(columns=TIMINGS), check_exact=True
     )

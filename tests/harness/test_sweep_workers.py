@@ -60,12 +60,13 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="finds the worker as the parent of a process")
 def test_a_cluster_equals_the_local_sweep_when_a_worker_is_killed(cluster, measured, tmp_path):
     # The first worker to take the 4 kWh case gives its number, and waits to be killed.
     marker = tmp_path / "pid.txt"
     marker.touch()
     stall = f"m = pathlib.Path({str(marker)!r})\n        if kwh == 4 and not m.exists(): "
-    stall += "m.write_text(str(os.getpid())); time.sleep(120)"
+    stall += "m.write_text(str(os.getppid())); time.sleep(120)"
     agents = ["heuristic", "oracle", write_agent(tmp_path / "agent", fit=stall, act=RANDOM_ACTION)]
     local = size(measured, agents)
     marker.unlink()
@@ -102,8 +103,13 @@ def test_workers_need_none_of_the_clients_files(cluster, measured, tmp_path, gai
 
 
 def test_a_case_that_fails_on_a_worker_does_not_stop_the_rest(cluster, measured, tmp_path):
-    results = size(measured, write_agent(tmp_path / "agent", fit="1 / (kwh - 2)"), cluster=cluster.address)
-    assert list(results.summary["total"].notna()) == [True, False, True]
+    results = size(
+        measured,
+        write_agent(tmp_path / "agent", fit="1 / (kwh - 2); kwh == 0 and os._exit(1)"),
+        cluster=cluster.address,
+    )
+    assert list(results.summary["total"].notna()) == [False, False, True]
+    assert "process died" in results.summary["error"].iloc[0]
     assert "ZeroDivisionError" in results.summary["error"].iloc[1]
 
 
