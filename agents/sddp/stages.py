@@ -11,6 +11,7 @@ import numpy as np
 
 from agents.planning.grid_prices import convex_terms
 from microgrid_env.model.problem import Problem
+from microgrid_env.model.records import record_table
 
 
 def stage_table(problem: Problem) -> np.ndarray:
@@ -28,9 +29,4 @@ def stage_table(problem: Problem) -> np.ndarray:
         "cold_price": problem.step_hours * problem.discomfort_price * (np.arange(steps) < steps - 1),
     }
     constant = ("transition", "state_min", "state_max", "draw_hours", "import_limit_kw", "export_limit_kw")
-    layout = [(name, float, values.shape[1:]) for name, values in varying.items()]
-    layout += [(name, float, np.shape(getattr(problem, name))) for name in constant]
-    table = np.empty(steps, np.dtype(layout, align=True))
-    for name, values in (varying | {name: getattr(problem, name) for name in constant}).items():
-        table[name] = values
-    return table
+    return record_table(steps, {name: getattr(problem, name) for name in constant}, varying)

@@ -18,6 +18,7 @@ from microgrid_env.scenarios.scenario_set import Scenarios
 
 DEFAULT_HISTORY_DAYS = 28
 HOURS_PAST_MIDNIGHT = 12
+SEASON_DAYS = 60
 KNOWLEDGE = (
     "At each midnight, controllers know that day's prices, outdoor temperature and solar gains. They plan to "
     "noon of the next day, taking its weather and any price series to repeat. They never see later "
@@ -116,6 +117,11 @@ def make_schedule(
     before = measured.dates.index(period.dates[0])
     if not before and learn == "once":
         raise InputError(f"There is no day before {first} to learn from. Start later, or learn daily.")
+    if learn == "once" and len(period.dates) > SEASON_DAYS:
+        notes.append(
+            f"Controllers learn once, so they plan all {len(period.dates)} days on the first season's "
+            "sun and demand."
+        )
     if before < history:
         notes.append(f"The first day has {before} days of history, not {history}.")
     if not before:

@@ -10,6 +10,7 @@ from microgrid_env.errors import InputError
 from microgrid_env.model import physics
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import CONTROLS
+from microgrid_env.model.records import record_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +69,16 @@ class Problem:
     def table(self) -> np.ndarray:
         """The numbers above as one record per step, for compiled code. The last record stands twice."""
         names = [field.name for field in fields(self)]
-        constant = names[names.index("step_hours") : names.index("effect")]
-        varying = names[names.index("effect") :]
-        layout = [(name, float, np.shape(getattr(self, name))) for name in constant]
-        layout += [(name, float, getattr(self, name).shape[1:]) for name in varying]
-        table = np.empty(self.steps + 1, np.dtype(layout, align=True))
-        for name in constant + varying:
-            table[name][:-1] = getattr(self, name)
-        table[-1] = table[-2]
-        return table
+        constant, varying = (
+            names[names.index("step_hours") : names.index("effect")],
+            names[names.index("effect") :],
+        )
+        steps = np.minimum(np.arange(self.steps + 1), self.steps - 1)
+        return record_table(
+            len(steps),
+            {name: getattr(self, name) for name in constant},
+            {name: getattr(self, name)[steps] for name in varying},
+        )
 
     def action_to_kw(self, action: Any) -> np.ndarray:
         """The battery, heater and tank power that an action asks for. Takes one action or a batch."""

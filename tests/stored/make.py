@@ -1,0 +1,134 @@
+"""How the stored files were written: `python tests/stored/make.py home|policy|results|surface`.
+
+Only `surface` may be run again. The others stand for what users have stored, and refuse to overwrite.
+"""
+
+import inspect
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import typer.main
+
+import agents
+import microgrid_env as mg
+from microgrid_env.cli.app import app
+
+HERE = Path(__file__).parent
+POLICIES = {
+    "heuristic": "",
+    "rule-tuned": ":generations=2",
+    "mpc": "",
+    "mpc-scenario": ":futures=3",
+    "sddp": ":points=4:iterations=10",
+    "sddp-markov": ":bins=2:points=2:iterations=10",
+    "mpc-sddp": ":points=3:iterations=10",
+    "ppo": ":steps=2000:width=8:envs=8:rollout=12",
+    "sac": ":steps=400:width=8:envs=8:warm_up=50",
+}
+
+
+def stored_day():
+    folder = HERE / "policy_v1"
+    files = {"weather": "weather_short.csv", "train": "train.csv", "test": "test.csv"}
+    return mg.load_day(
+        home=HERE / "home_v1" / "paper.toml", **{key: folder / name for key, name in files.items()}
+    )
+
+
+def _parameters(function):
+    """Each parameter's name. `*` marks one that is keyword-only, and `=` one that has a default."""
+    return [
+        "*" * (each.kind is each.KEYWORD_ONLY) + each.name + "=" * (each.default is not each.empty)
+        for each in inspect.signature(function).parameters.values()
+        if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    ]
+
+
+def public_surface():
+    """Names, the parameters of what is callable, and flags."""
+    surface = {}
+    for package in (mg, agents):
+        for name in package.__all__:
+            key = f"{package.__name__}.{name}"
+            try:
+                value = getattr(package, name)
+            except (ImportError, mg.InputError):  # it needs an extra that is not installed
+                surface[key] = None
+                continue
+            plain = inspect.isclass(value) and (
+                issubclass(value, BaseException) or name in ("Agent", "Forecaster")
+            )
+            surface[key] = list(value) if isinstance(value, tuple) else [] if plain else _parameters(value)
+            for member, method in (
+                inspect.getmembers(value, inspect.isfunction) if inspect.isclass(value) else ()
+            ):
+                if not member.startswith("_") and method.__module__.startswith(("microgrid_env", "agents")):
+                    surface[f"{key}.{member}"] = _parameters(method)
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = [flag for each in command.params for flag in (*each.opts, *each.secondary_opts)]
+        surface[f"microgrid {name}"] = sorted(flag for flag in flags if flag.startswith("--"))
+    return surface
+
+
+def surface():
+    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in sorted(public_surface().items())]
+    (HERE / "public_surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def home():
+    (HERE / "home_v1").mkdir()
+    for name in ("paper", "solarhome", "modern"):
+        (HERE / "home_v1" / f"{name}.toml").write_text(mg.home_to_toml(mg.load_home(name)), encoding="utf-8")
+
+
+def policy():
+    folder, random = HERE / "policy_v1", np.random.default_rng(0)
+    folder.mkdir()
+    rows = [f"{step},{step - 2},{step / 2},0.2,3" for step in range(6)]
+    (folder / "weather_short.csv").write_text(
+        "\n".join(["step,outdoor_c,pv_kw,window_gain_kw,wall_gain_kw", *rows]), encoding="utf-8"
+    )
+    for name, count in (("train", 20), ("test", 2)):
+        rows = [
+            f"{each},{step},{random.exponential(1):.2f},{random.choice([0, 0, 5])}"
+            for each in range(count)
+            for step in range(6)
+        ]
+        (folder / f"{name}.csv").write_text(
+            "\n".join(["scenario,step,load_kw,hot_water_kw", *rows]), encoding="utf-8"
+        )
+    day = stored_day()
+    trained = {
+        kind: mg.train(kind + options, day, folder / f"{kind}.npz") for kind, options in POLICIES.items()
+    }
+    env, totals = mg.MicrogridEnv(problem=day.problem, scenarios=day.test), {}
+    for kind, agent in trained.items():
+        obs, totals[kind] = env.reset(options={"scenario": 0})[0], 0.0
+        for _ in range(day.problem.steps):
+            obs, reward, *_ = env.step(agent.act(obs))
+            totals[kind] -= reward
+    (folder / "first_totals.json").write_text(json.dumps(totals, indent=1), encoding="utf-8")
+
+
+def results():
+    folder = HERE / "results_v1"
+    folder.mkdir()
+    day = stored_day()
+    day.origin.update(weather="weather_short.csv", train="train.csv", test="test.csv")
+    mg.compare("heuristic,sddp:iterations=5:name=sddp,oracle", day).save(folder / "compare")
+    times = pd.date_range("2024-01-30", periods=3 * 24, freq="h", tz="+10:00")
+    sun = np.maximum(0, np.cos((times.hour - 12) * np.pi / 10)).round(2)
+    home = mg.load_home("solarhome").replace(step_minutes=60)
+    conditions, actual = mg.Conditions(*np.zeros((3, 72))), mg.Scenarios(np.full(72, 0.8), 0, 3 * sun)
+    measured = mg.Measurements(home, times, conditions, actual, origin={"data": ["made-up.csv"], "seed": 0})
+    mg.backtest(measured, "heuristic,oracle", history=1).save(folder / "backtest")
+    mg.size(measured, "heuristic", battery_kwh=[0, 4], battery_price_per_kwh=400, history=1, jobs=1).save(
+        folder / "size"
+    )
+
+
+if __name__ == "__main__":
+    {"home": home, "policy": policy, "results": results, "surface": surface}[sys.argv[1]]()
