@@ -43,14 +43,14 @@ class RLAgent(BuiltInAgent):
     def __init__(
         self,
         *,
+        minutes: float | None,
+        seed: int,
         steps: int,
         envs: int,
         width: int,
         learning_rate: float,
         batch: int,
         gamma: float,
-        minutes: float | None = None,
-        seed: int = 0,
         held_out: float = 0.15,
         shaping: bool = False,
         threads: int = 1,
@@ -114,9 +114,8 @@ class RLAgent(BuiltInAgent):
                 self._network = network
             self._log.append([seconds, steps, total])
             if progress:
-                progress(
-                    f"{steps:,} steps, held-out total {total:.3f}, best {self.diagnostics['held_out_total']:.3f}"
-                )
+                best = self.diagnostics["held_out_total"]
+                progress(f"{steps:,} steps, held-out total {total:.3f}, best {best:.3f}")
 
         run_training(self, lessons, checkpoint)
         return self

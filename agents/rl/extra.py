@@ -11,5 +11,5 @@ def require_rl_extra() -> None:
     except ImportError as error:
         raise InputError(
             f"Reinforcement learning needs Stable-Baselines3 and torch ({error}). "
-            'In the clone of this project, run: pip install ".[rl]"'
+            'Run pip install ".[rl]" in the clone of this project.'
         ) from error

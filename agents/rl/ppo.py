@@ -30,6 +30,8 @@ class PPOAgent(RLAgent):
     def __init__(
         self,
         *,
+        minutes: float | None = None,
+        seed: int = 0,
         steps: int = 2_000_000,
         envs: int = 64,
         width: int = 64,
@@ -46,6 +48,8 @@ class PPOAgent(RLAgent):
         **options: Any,
     ) -> None:
         super().__init__(
+            minutes=minutes,
+            seed=seed,
             steps=steps,
             envs=envs,
             width=width,

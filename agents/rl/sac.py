@@ -27,6 +27,8 @@ class SACAgent(RLAgent):
     def __init__(
         self,
         *,
+        minutes: float | None = None,
+        seed: int = 0,
         steps: int = 200_000,
         envs: int = 32,
         width: int = 64,
@@ -41,6 +43,8 @@ class SACAgent(RLAgent):
         **options: Any,
     ) -> None:
         super().__init__(
+            minutes=minutes,
+            seed=seed,
             steps=steps,
             envs=envs,
             width=width,

@@ -16,16 +16,36 @@ from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
 
-def _opened(env: Any) -> tuple[Any, list[Any]]:
+class _Normaliser:
+    """A `VecNormalize` as it stands now. The wrapper itself cannot be copied twice, as the harness may do."""
+
+    def __init__(self, wrapper: Any) -> None:
+        self._moments, self._epsilon, self._limit = (
+            copy.deepcopy(wrapper.obs_rms),
+            wrapper.epsilon,
+            wrapper.clip_obs,
+        )
+
+    def _scaled(self, values: np.ndarray, moments: Any) -> np.ndarray:
+        scaled = (values - moments.mean) / np.sqrt(moments.var + self._epsilon)
+        return np.clip(scaled, -self._limit, self._limit).astype(np.float32)
+
+    def __call__(self, obs: Any) -> Any:
+        if isinstance(obs, dict):
+            return obs | {name: self._scaled(obs[name], moments) for name, moments in self._moments.items()}
+        return self._scaled(obs, self._moments)
+
+
+def _opened(env: Any) -> tuple[Any, list[_Normaliser]]:
     """The Gymnasium env in a `VecEnv`, and copies of each `VecNormalize` around it, from the inside out."""
     from stable_baselines3.common import vec_env
 
     from agents.rl.vec_env import SB3VecEnv
 
-    normalisers: list[Any] = []
+    normalisers: list[_Normaliser] = []
     while isinstance(env, vec_env.VecEnvWrapper):
         if isinstance(env, vec_env.VecNormalize):
-            normalisers.insert(0, copy.deepcopy(env))  # a copy holds the statistics and not the env
+            normalisers[:0] = [_Normaliser(env)] if env.norm_obs else []
         elif not isinstance(env, vec_env.VecMonitor | vec_env.VecCheckNan):
             raise InputError(
                 f"SB3Agent cannot repeat what {type(env).__name__} does. Write act(obs) yourself."
@@ -94,7 +114,7 @@ class SB3Agent(BuiltInAgent):
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
         seen = apply_features(self._features, self._checked(obs), self.problem)
         for normaliser in self._normalisers:
-            seen = normaliser.normalize_obs(seen)
+            seen = normaliser(seen)
         actions, _ = self._policy.predict(seen, deterministic=True)
         return actions if self._table is None else self._table[actions]
 

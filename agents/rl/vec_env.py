@@ -9,9 +9,12 @@ from agents.rl.extra import require_rl_extra
 from microgrid_env.envs.wrappers.stack import core, layers
 from microgrid_env.errors import InputError
 
-require_rl_extra()
-
-from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
+try:
+    from stable_baselines3.common.vec_env import VecEnv
+except (
+    ImportError
+):  # `from agents import *` must work without the extra. The constructor says what to install.
+    VecEnv = object  # type: ignore[assignment, misc]
 
 
 class SB3VecEnv(VecEnv):
@@ -23,6 +26,7 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv) -> None:
+        require_rl_extra()
         if not isinstance(envs, VectorEnv):
             raise InputError('SB3VecEnv takes a vector env, such as gym.make_vec("Microgrid-v0", 256).')
         if core(envs).metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
