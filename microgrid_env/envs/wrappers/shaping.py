@@ -13,11 +13,9 @@ from microgrid_env.model.physics import final_cost
 
 
 @kernel
-def _final_costs(table: np.ndarray, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-    costs = np.empty(len(steps))
+def _final_costs(table: np.ndarray, steps: np.ndarray, states: np.ndarray, costs: np.ndarray) -> None:
     for home in range(len(steps)):
         costs[home] = final_cost(table[steps[home]], states[home])
-    return costs
 
 
 def _under_way(simulator: Simulator) -> np.ndarray:
@@ -26,7 +24,8 @@ def _under_way(simulator: Simulator) -> np.ndarray:
 
 def _potential(simulator: Simulator) -> np.ndarray:
     """The state is read at its source, so the wrapper can stand anywhere in a stack."""
-    costs = _final_costs(simulator.problem.table, simulator.first + simulator.step, simulator.state)
+    costs = np.empty(simulator.count)
+    _final_costs(simulator.problem.table, simulator.first + simulator.step, simulator.state, costs)
     return -costs * _under_way(simulator)
 
 
