@@ -18,7 +18,7 @@ _FEATURES: dict[str, Any] = {
     "look_ahead": Ahead,
     "scale": Scale,
 }
-_FUNCTIONS = {
+_FUNCTIONS: dict[str, Any] = {
     "tanh": np.tanh,
     "relu": lambda values: np.maximum(values, 0),
     "clip": lambda values: np.clip(values, -1, 1),
@@ -45,7 +45,7 @@ class Network:
     def export(self) -> tuple[dict[str, Any], Arrays]:
         kinds = {kind: name for name, kind in _FEATURES.items()}
         wrappers = [{"kind": kinds[type(each)], **asdict(each)} for each in self.features]  # type: ignore[call-overload]
-        arrays = {}
+        arrays: Arrays = {}
         for index, (weights, biases) in enumerate(self.layers):
             arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}
         settings = {

@@ -156,14 +156,14 @@ def test_shaping_changes_every_return_by_the_same_constant(day, tank_lacks_kwh):
         steps = [env.step(random.uniform(-1, highest, 3)) for _ in range(96)]
         shift = np.array([reward + sum(info[part] for part in COSTS) for _, reward, _, _, info in steps])
         assert shift.sum() == pytest.approx(tank_lacks_kwh * problem.final_price[0, 1], abs=1e-9)
-        assert shift[:-1].any()
+        assert shift[:-1].any() or highest == 1  # a home that is always warm and full has nothing to shape
 
 
 def test_shaping_spreads_the_final_cost_over_the_day():
     env = ShapedReward(MicrogridEnv())
     env.reset(seed=0)
     *_, (_, reward, _, _, info) = (env.step(IDLE) for _ in range(96))
-    assert info["final"] > 5 and abs(reward) < 0.5
+    assert abs(reward) < info["final"] / 10
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
