@@ -4,14 +4,32 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from agents.base import require_count, require_number
 from agents.rl.agent import RLAgent
 from agents.rl.network import Network, linear_layers
 from microgrid_env.envs.wrappers.features import Feature
 from microgrid_env.errors import InputError
+from microgrid_env.model.names import BATTERY, CHARGE, DISCHARGE
 
 # Battery, heater, tank. The heater's noise is charged as discomfort, and would drown the others' signal.
 _NOISE_SHARES = (1.0, 0.5, 1.0)
+_BATTERY_HOURS = 2.0
+
+
+def _gains(model: Any) -> np.ndarray:
+    """The action that one unit of the network's output stands for.
+
+    A battery with no power limit fills in one step. Noise of that size costs so much that the policy would
+    learn to leave it empty, so its unit is at most the power that fills it in `_BATTERY_HOURS`.
+    """
+    problem = model.get_env().get_attr("problem", 0)[0]
+    unit_kw, limit_kw = (
+        problem.state_max[BATTERY] / _BATTERY_HOURS,
+        problem.flow_max_kw[[CHARGE, DISCHARGE]].max(),
+    )
+    return np.array([unit_kw / limit_kw if 0 < unit_kw < limit_kw else 1, 1, 1], np.float32)
 
 
 class PPOAgent(RLAgent):
@@ -69,8 +87,8 @@ class PPOAgent(RLAgent):
             raise InputError(f"envs must be a multiple of twins, and {envs} is not a multiple of {twins}.")
 
     def make_model(self, envs: Any, seed: int, done: Callable[[], float]) -> Any:
+        import torch
         from stable_baselines3 import PPO
-        from torch.nn import ReLU
 
         model = PPO(
             "MlpPolicy",
@@ -84,13 +102,15 @@ class PPOAgent(RLAgent):
             # On a CPU, torch's tanh takes longer than the layer before it.
             policy_kwargs={
                 "net_arch": [self.width] * 2,
-                "activation_fn": ReLU,
+                "activation_fn": torch.nn.ReLU,
                 "optimizer_kwargs": {"eps": 1e-5, "fused": True},
             },
             seed=seed,
             device="cpu",
         )
         model.policy.log_std.requires_grad_(False)
+        gains = torch.from_numpy(_gains(model))
+        model.policy.action_net.register_forward_hook(lambda layer, inputs, outputs: outputs * gains)
         model.policy.action_net.register_forward_hook(self._penalise_range)
         return model
 
@@ -106,7 +126,7 @@ class PPOAgent(RLAgent):
     def before_rollout(self, model: Any, done: float) -> None:
         # Noise costs comfort, so a noisy policy keeps a margin that the final one does not need.
         noise = self.noise ** (1 - done) * self.final_noise**done
-        for control, share in enumerate(_NOISE_SHARES):
+        for control, share in enumerate(_gains(model) * _NOISE_SHARES):
             model.policy.log_std[control] = math.log(share * noise)
 
     def after_rollout(self, model: Any) -> None:
@@ -121,7 +141,6 @@ class PPOAgent(RLAgent):
             advantages -= advantages.mean(axis=2, keepdims=True)
 
     def read_network(self, model: Any, features: list[Feature]) -> Network:
-        policy = model.policy
-        return Network(
-            features, linear_layers(*policy.mlp_extractor.policy_net, policy.action_net), "relu", "clip"
-        )
+        policy, gains = model.policy, _gains(model)
+        *hidden, (weights, biases) = linear_layers(*policy.mlp_extractor.policy_net, policy.action_net)
+        return Network(features, [*hidden, (weights * gains, biases * gains)], "relu", "clip")

@@ -8,7 +8,7 @@ import pytest
 
 from agents import PPOAgent, SACAgent
 from agents.rl.lessons import Lessons
-from microgrid_env import InputError, MicrogridVectorEnv, compare, load_policy, save_policy
+from microgrid_env import InputError, MicrogridVectorEnv, compare, load_day, load_policy, save_policy
 
 SCRIPTS = Path(__file__).parents[3] / "scripts"
 BARE = """
@@ -25,21 +25,25 @@ def python(*arguments, cwd=None):
     return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", check=False)
 
 
-@pytest.mark.parametrize(("kind", "steps"), [(PPOAgent, 12_000), (SACAgent, 4000)])
-def test_a_reloaded_policy_acts_as_the_torch_model_did(sb3, rl_day, tmp_path, monkeypatch, kind, steps):
+@pytest.mark.parametrize(
+    ("kind", "steps", "home"),
+    [(PPOAgent, 12_000, "paper"), (PPOAgent, 12_000, "solarhome"), (SACAgent, 4000, "paper")],
+)
+def test_a_reloaded_policy_acts_as_the_torch_model_did(sb3, tmp_path, monkeypatch, kind, steps, home):
+    day = load_day(home=home, scenarios=10, training_scenarios=10)
     models, make_model = [], kind.make_model
     monkeypatch.setattr(kind, "make_model", lambda *given: models.append(make_model(*given)) or models[0])
     # With each checkpoint judged better than the one before, the one that is kept is the final model.
     monkeypatch.setattr(Lessons, "total", lambda *_: -float(models[0].num_timesteps))
-    agent = kind(steps=steps).fit(rl_day.problem, rl_day.training)
-    save_policy(agent, rl_day, tmp_path / "policy.npz")
-    reloaded = load_policy(tmp_path / "policy.npz").agent(rl_day)
+    agent = kind(steps=steps).fit(day.problem, day.training)
+    save_policy(agent, day, tmp_path / "policy.npz")
+    reloaded = load_policy(tmp_path / "policy.npz").agent(day)
 
-    lessons = Lessons.of_scenarios(rl_day.problem, rl_day.test, 0, seed=0)
+    lessons = Lessons.of_scenarios(day.problem, day.test, 0, seed=0)
     wrapped, plain = lessons.envs(5, 1, shaping=False), MicrogridVectorEnv(5, **lessons.source)
     seen, info = wrapped.reset(seed=0)
     obs, _ = plain.reset(options={"scenario": info["scenario"]})
-    for _ in range(96):
+    for _ in range(day.problem.steps):
         expected, _ = models[0].predict(seen, deterministic=True)
         np.testing.assert_allclose(reloaded.act_batch(obs), expected, rtol=0, atol=1e-5)
         np.testing.assert_array_equal(reloaded.act_batch(obs), agent.act_batch(obs))

@@ -44,6 +44,12 @@ def test_ppo_clearly_beats_its_untrained_self_and_the_heuristic_on_test_days(tra
     assert total["trained"] < total["heuristic"] - 1
 
 
+def test_ppo_learns_to_use_a_battery_that_has_no_power_limit(sb3):
+    day = load_day("summer", home="solarhome", scenarios=1, training_scenarios=100)
+    agent = PPOAgent(steps=100_000).fit(day.problem, day.training)
+    assert agent.diagnostics["held_out_total"] < 0.7 * agent.learning_curve[0]["held_out_total"]
+
+
 def test_sac_learns(sb3, rl_day):
     agent = SACAgent(steps=12_000).fit(rl_day.problem, rl_day.training)
     assert agent.diagnostics["held_out_total"] < agent.learning_curve[0]["held_out_total"] - 1
