@@ -49,9 +49,10 @@ class BuiltInAgent:
         if rows.ndim != 2 or rows.shape[1] != len(OBSERVATION) or not np.isfinite(rows).all():
             raise InputError(f"An observation is {len(OBSERVATION)} finite numbers, not {obs!r:.200}.")
         if not all(0 <= step < steps for step in rows[:, OBS_STEP].tolist()):
-            raise InputError(
-                f"This agent was fitted to steps 0 to {steps - 1}, not {rows[:, OBS_STEP].max():g}."
-            )
+            if rows[:, OBS_STEP].min() < 0 or rows[:, OBS_STEP].max() > steps:
+                raise InputError(f"This agent was fitted to steps 0 to {steps - 1}, not {obs!r:.200}.")
+            # A vector env hands over an episode's last observation too, and ignores the action.
+            rows[:, OBS_STEP] = np.minimum(rows[:, OBS_STEP], steps - 1)
         return rows
 
 

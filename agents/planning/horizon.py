@@ -29,7 +29,10 @@ def mpc_ties(problem: Problem, tie_break: str) -> Ties:
     flows[:, HEATER] = 1e-5 + 0.3e-8 * haste
     pieces = np.outer(haste + 1.9e-3 * haste**2, [0.0, 0.9e-7, 1.1e-7, 1.2e-7])
     pieces[:, CURTAILED] = 1.7e-7 * haste
-    return Ties(flows, pieces)
+    unit = max(
+        1.0, np.abs(problem.import_price).max()
+    )  # in yen as in euros, ties keep their share of a price
+    return Ties(unit * flows, unit * pieces)
 
 
 class HorizonPlan:

@@ -6,9 +6,6 @@ import highspy
 import numpy as np
 import scipy.sparse
 
-# HiGHS ignores reduced costs below 1e-7. Scaling the objective keeps small tie-breaking costs above that.
-COST_SCALE = 1e4
-
 
 class SolverError(RuntimeError):
     """HiGHS refused a model or found no optimum."""
@@ -48,6 +45,14 @@ class Program:
     def costs(self) -> np.ndarray:
         return np.hstack(self._columns)[0]
 
+    def cost_scale(self) -> float:
+        """What the solvers multiply the objective by.
+
+        HiGHS ignores reduced costs below 1e-7, so it lifts the small tie-breaking costs above that. It stops
+        short of costs so large that rounding alone exceeds that tolerance.
+        """
+        return 1e5 / max(10.0, np.abs(self.costs()).max())
+
     def bounds(self) -> np.ndarray:
         """Lower and upper: the columns', then the rows'."""
         return np.hstack([np.hstack(self._columns)[1:], *self._rows])
@@ -65,7 +70,7 @@ class Program:
         matrix = self.matrix()
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = COST_SCALE * cost, low, high
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = self.cost_scale() * cost, low, high
         lp.row_lower_, lp.row_upper_ = row_low, row_high
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = (
             matrix.indptr,
@@ -91,6 +96,7 @@ class Solver:
         self._highs: Any = highspy.Highs()  # its type hints lack the basis methods
         for name, value in {"output_flag": False, **(options or {})}.items():
             _require(self._highs.setOptionValue(name, value))
+        self.cost_scale = program.cost_scale()
         _require(self._highs.passModel(program.to_highs()))
 
     def bound_columns(self, columns: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
@@ -110,12 +116,13 @@ class Solver:
         _require(self._highs.addRows(count, low, high, columns.size, starts, columns.ravel(), values.ravel()))
 
     def solve(self) -> highspy.HighsSolution:
-        """The optimum. A warm start that fails is tried once more from cold."""
+        """The optimum. A warm start that fails is tried once more, from cold and with scaling."""
         for _ in range(2):
             self._highs.run()
             if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
                 return self._highs.getSolution()
             self._highs.clearSolver()
+            self._highs.setOptionValue("simplex_scale_strategy", 2)
         raise SolverError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}")
 
     def basis(self) -> tuple[np.ndarray, np.ndarray]:
@@ -132,4 +139,4 @@ class Solver:
 
     @property
     def value(self) -> float:
-        return self._highs.getObjectiveValue() / COST_SCALE
+        return self._highs.getObjectiveValue() / self.cost_scale

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from agents.planning.dual_simplex import Basis, Matrix, reoptimise
-from agents.planning.program import COST_SCALE, Program, Solver
+from agents.planning.program import Program, Solver
 
 MOST_DENSE_ROWS = 2000  # the inverse of the basis takes 8 bytes times the square of this
 PIVOT_LIMIT = 400
@@ -49,7 +49,10 @@ class CompiledResolver(HighsResolver):
         self._sparse = scipy.sparse.hstack([matrix, -scipy.sparse.eye_array(rows)], format="csc")
         starts, places = self._sparse.indptr.astype(np.uint32), self._sparse.indices.astype(np.uint32)
         self._matrix = Matrix(
-            starts, places, self._sparse.data, np.append(COST_SCALE * program.costs(), np.zeros(rows))
+            starts,
+            places,
+            self._sparse.data,
+            np.append(program.cost_scale() * program.costs(), np.zeros(rows)),
         )
         self._first: Basis | None = None
         self._basis: Basis | None = None

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from agents.planning.grid_prices import PIECE_SIGN
-from agents.planning.program import COST_SCALE, Program, Solver
+from agents.planning.program import Program, Solver
 from agents.sddp.cuts import Cuts, add_cut, bound_at
 from agents.sddp.lattice import Lattice
 from agents.sddp.risk import MeanCVaR, risk_weights
@@ -82,7 +82,10 @@ class _StageModel:
         given = np.append(np.clip(state, self._stage["state_min"], self._stage["state_max"]), seen_kw)
         self._solver.bound_columns(self._given, given, given)
         solution = self._solver.solve()
-        values, slope = np.array(solution.col_value), np.array(solution.col_dual[: len(state)]) / COST_SCALE
+        values, slope = (
+            np.array(solution.col_value),
+            np.array(solution.col_dual[: len(state)]) / self._solver.cost_scale,
+        )
         return Solution(self._solver.value, slope, values[self._flows], values[self._before_draw])
 
 

@@ -28,12 +28,12 @@ def train(
     training_scenarios: options.TrainingScenarios = 1000,
     uncertain_sun: options.UncertainSun = False,
     minutes: Annotated[
-        float | None, typer.Option("--minutes", metavar="M", help="Train for at most so long.")
+        float | None, typer.Option("--minutes", metavar="M", help="Stop training after so long.")
     ] = None,
     seed: options.Seed = 0,
 ) -> None:
     """Train one agent and save its policy. Ctrl-C keeps the policy reached so far."""
-    from microgrid_env.harness.rows import diagnostic_fields
+    from microgrid_env.harness.agent import agent_diagnostics, agent_notes
     from microgrid_env.harness.training import TrainingInterrupted
 
     try:
@@ -52,8 +52,8 @@ def train(
     except TrainingInterrupted:
         say(f"Interrupted. The policy reached so far is in {out}")
         raise typer.Exit(130) from None
-    for note in (*loaded.notes, *getattr(trained, "notes", ())):
+    for note in (*loaded.notes, *agent_notes(agent, trained)):
         say(f"note: {note}")
-    for name, value in diagnostic_fields(trained).items():
+    for name, value in agent_diagnostics(agent, trained).items():
         print(printable(f"{name}: {value:.6g}"))
     print(printable(f"The policy for {loaded.name} is in {out}"))

@@ -102,6 +102,7 @@ class Simulator:
         self.first = np.zeros(self.count, np.int64)
         self.step = np.zeros(self.count, np.int64)
         self.state = np.tile(problem.start, (self.count, 1))
+        self.asked = np.zeros((self.count, len(CONTROLS)))  # the last actions, before any clipping
         self._table = problem.table
         self._sees = problem.home.sees_current_step
 
@@ -129,7 +130,7 @@ class Simulator:
         if numbers.shape != shape:
             found = "None" if actions is None else f"shape {numbers.shape}"
             raise BadActionError(f"an action must have shape {shape} (battery, heater, tank), not {found}")
-        numbers = numbers[None] if single else numbers
+        self.asked = numbers = numbers[None] if single else numbers
         obs = np.empty((self.count, len(OBSERVATION)), np.float32)
         outcomes, rewards = np.empty((self.count, len(OUTCOMES))), np.empty(self.count)
         homes = self._table, self.first, self.step, self.state, self.uncertain_kw, self._sees

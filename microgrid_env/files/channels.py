@@ -167,8 +167,7 @@ def _nothing_understood(names: list[str], path: Path) -> InputError:
     if not names:
         return InputError(f"{path}: has stamps, but no column of numbers is left to read. Export it again.")
     return InputError(
-        f"{path}: cannot tell what these columns hold: {', '.join(map(quote, names[:20]))}. "
-        "Say so for each one "
-        f"that you need, as in {example_entry(names[0], 'load_kw', 'kWh')}. "
-        f"The quantities are {', '.join(QUANTITIES)}."
+        f"{path}: cannot tell what these columns hold: {', '.join(map(quote, names[:20]))}. Say so for each "
+        f"one that you need, as in {example_entry(names[0], 'load_kw', 'kWh')}. The quantities are "
+        f"{', '.join(QUANTITIES)}."
     )

@@ -150,11 +150,9 @@ def _padding(
     if (clash := taken & ~idle).any():
         row = clash.argmax()
         raise InputError(
-            f"{path}, line {times.lines[row]}: "
-            f"{show_time(times.stamps.wall_ms[row])} does not exist in {zone}, "
-            "and the hour after it has its own rows. If the file's clock has no summer time, "
-            "give its offset, "
-            "such as --timezone +01:00 or --timezone UTC. Otherwise delete that hour's lines."
+            f"{path}, line {times.lines[row]}: {show_time(times.stamps.wall_ms[row])} does not exist in "
+            f"{zone}, and the hour after it has its own rows. If the file's clock has no summer time, give "
+            "its offset, such as --timezone +01:00 or --timezone UTC. Otherwise delete that hour's lines."
         )
     for rows, fate in ((taken, "left out, as empty or zero"), (skipped & ~taken, "moved forward")):
         if rows.any():

@@ -81,8 +81,8 @@ def _check_loose_word(channel: Channel, columns: set[str], path: Path, notes: li
         return
     if name in ("temp", "temperature"):
         notes.append(
-            f"{channel.name} is taken as the outdoor temperature. "
-            f"If it is not, give --column {quote(f'{channel.header}=ignore')}."
+            f"{channel.name} is taken as the outdoor temperature. If it is not, give --column "
+            f"{quote(f'{channel.header}=ignore')}."
         )
     loose = channel.column == "load_kw" and not re.search("load|demand|home|house|site", name)
     if loose and "import_kw" not in columns:

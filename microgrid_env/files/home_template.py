@@ -11,7 +11,7 @@ from microgrid_env.model.schedules import Price
 
 _HEADING = """\
 # A home, for `microgrid compare --home FILE` and `microgrid backtest --home FILE`.
-# Delete a device's table to leave the device out. A key that is left out takes the paper's value.
+# Delete a device's table to leave the device out. A device's key that is left out takes the paper's value.
 """
 
 

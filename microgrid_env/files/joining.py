@@ -97,8 +97,8 @@ def _common_grid(holders: dict[str, list[Series]], step_ms: int, timezone: str, 
         )
     if (spans != (start_ms, end_ms)).any():
         notes.append(
-            "Only the period that all columns share is used: "
-            f"{show_time(start_ms)} to {show_time(end_ms)} UTC."
+            f"Only the period that all columns share is used: {show_time(start_ms)} to {show_time(end_ms)} "
+            "UTC."
         )
     local = pd.Timestamp(start_ms, unit="ms", tz="UTC").to_pydatetime().astimezone(parse_timezone(timezone))
     midnight = local.replace(hour=0, minute=0, second=0, microsecond=0)
@@ -154,10 +154,9 @@ def _merged(column: str, holders: list[Series], grid: Grid) -> np.ndarray:
             other = holders[owner[row]]
             header = holders[number].origins.get(column, [column])[0]
             raise InputError(
-                f"{_name(other)} and {_name(holders[number])} disagree on "
-                f"{column} in {counted(int(clash.sum()), 'step')}, "
-                f"first at {show_time(grid.edges_ms[row])} UTC ({merged[row]:.4g} and {means[row]:.4g}). "
-                "Leave out "
+                f"{_name(other)} and {_name(holders[number])} disagree on {column} in "
+                f"{counted(int(clash.sum()), 'step')}, first at {show_time(grid.edges_ms[row])} UTC "
+                f"({merged[row]:.4g} and {means[row]:.4g}). Leave out "
                 f'one file, or one column with --column "{_name(holders[number])}:{header}=ignore".'
             )
         new = np.isnan(merged) & ~np.isnan(means)

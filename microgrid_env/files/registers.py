@@ -30,9 +30,9 @@ def register_power(
     spacing_ms = np.diff(time_ms)
     if (gaps := spacing_ms > 1.5 * step_ms).any():
         notes.append(
-            f"{name}: {np.nansum(energy_kwh[gaps]):,.3f} kWh is spread "
-            f"evenly over {counted(int(gaps.sum()), 'gap')} "
-            f"between readings, the longest of {show_duration(spacing_ms.max())}."
+            f"{name}: {np.nansum(energy_kwh[gaps]):,.3f} kWh is spread evenly over "
+            f"{counted(int(gaps.sum()), 'gap')} between readings, the longest of "
+            f"{show_duration(spacing_ms.max())}."
         )
     return Intervals(time_ms[:-1], time_ms[1:], energy_kwh / (spacing_ms / HOUR))
 

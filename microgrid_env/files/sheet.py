@@ -113,8 +113,8 @@ def _workbook_rows(content: bytes, path: Path, wanted: str | None) -> tuple[Iter
     tables = [name for name, head in heads.items() if _holds_table(head)] or list(heads)[:1]
     if len(tables) != 1:
         raise InputError(
-            f"{path}: has several sheets with data ({names}). "
-            "Save one of them alone or, for a time series, name it with --sheet."
+            f"{path}: has several sheets with data ({names}). Save one of them alone or, for a time series, "
+            "name it with --sheet."
         )
     notes = ["Only one sheet of the workbook holds a table, and it was read."] if len(heads) > 1 else []
     return chain(heads[tables[0]], sheets[tables[0]]), notes

@@ -87,10 +87,10 @@ def common_step(start_ms: np.ndarray, steps_ms: np.ndarray, notes: list[str]) ->
     if len(changes):
         row = changes[0]
         notes.append(
-            f"The step changes {counted(len(changes), 'time')}, first "
-            f"from {show_duration(steps_ms[row - 1])} to "
-            f"{show_duration(steps_ms[row])} at {show_time(start_ms[row])} UTC. "
-            f"Values are spread evenly over steps of {show_duration(step_ms)}."
+            f"The step changes {counted(len(changes), 'time')}, first from "
+            f"{show_duration(steps_ms[row - 1])} to {show_duration(steps_ms[row])} at "
+            f"{show_time(start_ms[row])} UTC. Values are spread evenly over steps of "
+            f"{show_duration(step_ms)}."
         )
     elif steps_ms[0] != step_ms:
         notes.append(f"Rows of {show_duration(steps_ms[0])} are laid on steps of {show_duration(step_ms)}.")

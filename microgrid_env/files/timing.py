@@ -80,8 +80,7 @@ def _zone(
     row = local.argmax()
     raise InputError(
         f"{table.path}, line {times.lines[row]}: {show_time(times.stamps.wall_ms[row])} has no time zone. "
-        "Give it, "
-        "as in --timezone Europe/Paris, or --timezone +10:00 for a clock with no summer time."
+        "Give it, as in --timezone Europe/Paris, or --timezone +10:00 for a clock with no summer time."
     )
 
 
@@ -100,9 +99,8 @@ def _marks(
     in_utc = is_tidy and not times.stamps.offset_ms.any()
     if _runs_to_midnight(times.stamps) and not in_utc:
         raise InputError(
-            f"{path}: starts one step after midnight and ends at midnight, "
-            "as if its stamps marked the end of "
-            "each interval. Give --stamps end or --stamps start."
+            f"{path}: starts one step after midnight and ends at midnight, as if its stamps marked the end "
+            "of each interval. Give --stamps end or --stamps start."
         )
     if _just_before_round_times(times.stamps):
         raise InputError(

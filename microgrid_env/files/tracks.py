@@ -75,11 +75,10 @@ def _without_repeats(
     elif differing.any():
         rows = placed.rows[group == differing.argmax()]
         raise InputError(
-            f"{timing.path}, lines {' and '.join(map(str, sorted(times.lines[rows])[:3]))}: "
-            "different values for "
-            f"{show_time(times.stamps.wall_ms[rows[0]])}. If the clock went back then, give its zone with "
-            "--timezone, such as Europe/Paris. Otherwise keep one row for each time, "
-            "and one meter in each file."
+            f"{timing.path}, lines {' and '.join(map(str, sorted(times.lines[rows])[:3]))}: different values "
+            f"for {show_time(times.stamps.wall_ms[rows[0]])}. If the clock went back then, give its zone "
+            "with --timezone, such as Europe/Paris. Otherwise keep one row for each time, and one meter in "
+            "each file."
         )
     first_line = times.lines[placed.rows[~is_first]].min()
     notes.append(
@@ -117,9 +116,8 @@ def _require_detail(spacing_ms: np.ndarray, path: Path) -> None:
         )
     if (usual_ms := np.median(spacing_ms)) > DAY / 2:
         raise InputError(
-            f"{path}: has a row about every {show_duration(usual_ms)}, "
-            "which does not show the course of a day. "
-            "Export hourly or finer data."
+            f"{path}: has a row about every {show_duration(usual_ms)}, which does not show the course of a "
+            "day. Export hourly or finer data."
         )
 
 

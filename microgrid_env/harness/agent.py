@@ -7,6 +7,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -73,8 +74,25 @@ def blamed(name: str, when: str) -> Iterator[None]:
     """Turn whatever an agent raises into an error that names it."""
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise AgentError(f"Agent {name!r} failed {when}: {explain_failure(error)}") from error
+
+
+def agent_counts(name: str, agent: Any) -> dict[str, float]:
+    with blamed(name, "to give fallbacks and handovers as whole numbers"):
+        return {key: int(getattr(agent, key, None) or 0) for key in ("fallbacks", "handovers")}
+
+
+def agent_notes(name: str, agent: Any) -> list[str]:
+    with blamed(name, "to give notes as a list of sentences"):
+        notes = getattr(agent, "notes", None) or ()
+        return [str(note).rstrip(".") for note in ([notes] if isinstance(notes, str) else notes)]
+
+
+def agent_diagnostics(name: str, agent: Any) -> dict[str, float]:
+    with blamed(name, "to give diagnostics as a dictionary"):
+        found = dict(getattr(agent, "diagnostics", None) or {})
+        return {str(key): float(value) for key, value in found.items() if isinstance(value, Real)}
 
 
 class Stopwatch:
@@ -113,7 +131,7 @@ def seeded_globals(*entropy: int) -> Iterator[None]:
 
 
 def learn(
-    name: str, agent: Any, hook: str, *arguments: Any, report: Callable[[str], None] | None = None
+    name: str, agent: Any, hook: str, *arguments: Any, report: Callable[[str], None] = lambda _: None
 ) -> tuple[Any, float]:
     """Call one of the agent's offline hooks, if it has it. Returns its result and the seconds taken."""
     if not (method := getattr(agent, hook, None)):

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.harness.agent import Progress, learn, seeded_globals, silent
+from microgrid_env.harness.agent import Progress, agent_counts, agent_notes, learn, seeded_globals, silent
 from microgrid_env.harness.backtest_tables import Run, backtest_results
 from microgrid_env.harness.entrants import DEFAULT_AGENTS, Agents, Entrant, make_entrants
 from microgrid_env.harness.processes import job_count, on_processes, parcel_or_none
 from microgrid_env.harness.results import Results
-from microgrid_env.harness.rollout import Player, agent_counts, is_bound
+from microgrid_env.harness.rollout import Player, is_bound
 from microgrid_env.harness.rows import run_record
 from microgrid_env.harness.schedule import DEFAULT_HISTORY_DAYS, KNOWLEDGE, Schedule, make_schedule
 from microgrid_env.inputs.measurements import Measurements
@@ -42,10 +42,12 @@ def _play_days(
         if hasattr(agent, hook):
             briefing = schedule.briefing(day, player.simulator.state[0])
             tally["offline_seconds"] += learn(entrant.name, agent, hook, *briefing)[1]
+        elif hook == "replan" and hasattr(agent, "fit"):
+            noted["it kept the first day's problem, as it has fit and no replan"] += 1
         tally["stand_in_steps"] += int(
             np.sum(np.atleast_1d(getattr(agent, "stand_in_steps", 0))[: len(steps)])
         )
-        noted.update(getattr(agent, "notes", ()))
+        noted.update(agent_notes(entrant.name, agent))
         if day == 0:
             player.reset()
         player.play(steps, str(date))
@@ -65,7 +67,7 @@ def play_period(
             player.play_whole("the period")
         else:
             notes = _play_days(player, entrant, schedule, report)
-    player.rollout.tally.update(agent_counts(agent))
+    player.rollout.tally.update(agent_counts(entrant.name, agent))
     return Run(player.rollout, is_bound(agent), notes)
 
 

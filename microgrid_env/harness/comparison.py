@@ -11,12 +11,20 @@ import pandas as pd
 
 from microgrid_env.errors import InputError
 from microgrid_env.harness import statistics
-from microgrid_env.harness.agent import Progress, learn, seeded_globals, silent
+from microgrid_env.harness.agent import (
+    Progress,
+    agent_counts,
+    agent_diagnostics,
+    agent_notes,
+    learn,
+    seeded_globals,
+    silent,
+)
 from microgrid_env.harness.entrants import DEFAULT_AGENTS, Agents, Entrant, copy_of, make_entrants
 from microgrid_env.harness.processes import job_count, on_processes, parcel_or_none
 from microgrid_env.harness.results import Results
-from microgrid_env.harness.rollout import agent_counts, is_bound, play_scenarios, step_frame
-from microgrid_env.harness.rows import diagnostic_fields, effort_fields, effort_notes, run_record
+from microgrid_env.harness.rollout import is_bound, play_scenarios, step_frame
+from microgrid_env.harness.rows import effort_fields, effort_notes, run_record
 from microgrid_env.inputs.day import Day, load_day
 from microgrid_env.model.names import COSTS
 from microgrid_env.model.problem import Problem
@@ -76,9 +84,9 @@ def _assess(
             )
         else:
             seconds = entrant.source.offline_seconds
-    tally: Counter[Any] = Counter(agent_counts(agent) | {"offline_seconds": seconds})
+    tally: Counter[Any] = Counter(agent_counts(entrant.name, agent) | {"offline_seconds": seconds})
     tally["stand_in_steps"] = int(np.sum(getattr(agent, "stand_in_steps", 0)))
-    notes, blocks = list(getattr(agent, "notes", ())), []
+    notes, blocks = agent_notes(entrant.name, agent), []
     report("testing", 0.0)
     for block in _play_blocks(entrant.name, agent, day, seed, jobs, kept, notes):
         blocks.append(block)
@@ -91,7 +99,7 @@ def _assess(
     row |= {f"{name}_ci95": statistics.half_width(costs[name].to_numpy()) for name in costs}
     row |= {"worst_5_percent": statistics.worst_mean(costs["total"].to_numpy()), "score": np.nan}
     row |= effort_fields(tally, len(costs) * day.problem.steps, is_bound(agent))
-    row |= {key: value for key, value in diagnostic_fields(agent).items() if key not in row}
+    row |= {key: value for key, value in agent_diagnostics(entrant.name, agent).items() if key not in row}
 
     records = np.concatenate([block[1] for block in blocks])
     trajectories = step_frame(records, day.problem, day.test)
@@ -127,6 +135,19 @@ def _fitting(entrants: list[Entrant], days: list[Day], notes: list[str]) -> list
         notes += [f"{entrant.name} is not run on {day.name}: {why}." for day, why in reasons.items()]
         unfit[entrant.name] = reasons
     return [(day, entrant) for day in days for entrant in entrants if day not in unfit.get(entrant.name, ())]
+
+
+def _source_notes(days: list[Day], entrants: list[Entrant]) -> Iterator[str]:
+    """Where an agent is not tested on fresh scenarios of the household that it learnt."""
+    for day in days:
+        built_in = {part: day.origin.get(part) == "built-in" for part in ("train", "test")}
+        if built_in["train"] and not built_in["test"] and any(each.learns for each in entrants):
+            yield "No training scenarios were given, so agents learn here from the built-in household."
+        if built_in["test"] and not built_in["train"]:
+            yield "No test scenarios were given, so agents are tested on the built-in household."
+        for entrant in (each for each in entrants if not each.learns):
+            if shared := np.isin(day.test.digests(), entrant.source.training_digests).sum():
+                yield f"{entrant.name} was trained on {shared} of the test scenarios, which flatters it."
 
 
 def _load_days(days: str | Day | Iterable[str | Day], scenarios: int | None, seed: int) -> list[Day]:
@@ -173,6 +194,7 @@ def compare(
         _load_days(days, scenarios, seed),
     )
     notes = [note for day in loaded for note in day.notes]
+    notes += _source_notes(loaded, entrants)
     work = _fitting(entrants, loaded, notes)
     done: list[_Assessment] = []
     for day, entrant in work:

@@ -75,7 +75,7 @@ def load_class(reference: str) -> Any:
     try:
         module = _module(place) if place else None
         found = getattr(module, attribute, None) if module else registered()[reference].load()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise AgentError(f"{reference} cannot be loaded: {explain_failure(error)}") from error
     if not callable(found):
         raise AgentError(f"{place} has no class {attribute!r}.")

@@ -46,8 +46,7 @@ def require_savable(agent: Any) -> str:
     if not name or not hasattr(agent, "export_policy"):
         raise InputError(
             f"{name or type(agent).__name__} cannot be saved. That takes a registered agent with "
-            "export_policy "
-            "and from_policy. Run it with `compare --agents` instead."
+            "export_policy and from_policy. Run it with `compare --agents` instead."
         )
     return name
 
@@ -72,6 +71,8 @@ def save_policy(
         },
     }
     stored = {f"agent.{key}": value for key, value in arrays.items()}
+    if isinstance(day, Day):
+        stored["training_digests"] = day.training.digests()
     if getattr(agent, "fits_one_day", False):
         if not isinstance(day, Day):
             raise InputError(f"{name} plans for one day, so it cannot be saved for a measured series.")
@@ -109,6 +110,7 @@ class Policy:
     settings: dict[str, Any]
     arrays: dict[str, np.ndarray]
     day_arrays: dict[str, np.ndarray]
+    training_digests: np.ndarray
 
     def home_differences(self, home: Home) -> list[str]:
         found = list(_differing(self.home.model_dump(), home.model_dump(), ""))
@@ -174,6 +176,7 @@ def load_policy(path: str | Path) -> Policy:
             header["settings"],
             group("agent."),
             day_arrays,
+            stored.get("training_digests", np.zeros(0)).astype(np.int64),
         )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error

@@ -72,10 +72,25 @@ class Results:
         digests = {name: _digest(text) for name, text in texts.items()}
         index = self._brief() | {"kind": self.kind, "run": self.run, "notes": self.notes, "tables": digests}
         index_text = json.dumps(index, indent=1, allow_nan=False, default=str)
+        stale = [path for path in _unedited_tables(folder) if path.stem not in texts]
         for name, text in texts.items():
             write_atomically(Path(folder, f"{name}.csv"), text)
         # Last, and with the tables' digests, so that a folder of two runs' files is never taken for one run.
         write_atomically(Path(folder, "results.json"), index_text)
+        for path in stale:
+            path.unlink(missing_ok=True)
+
+
+def _unedited_tables(folder: str | Path) -> list[Path]:
+    """The tables of the run that the folder holds now. Any other file is the user's own."""
+    try:
+        digests = json.loads(Path(folder, "results.json").read_bytes())["tables"]
+        paths = [path for name in TABLES if (path := Path(folder, f"{name}.csv")).exists()]
+        return [
+            path for path in paths if _digest(path.read_bytes().decode("utf-8")) == digests.get(path.stem)
+        ]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return []
 
 
 def _digest(text: str) -> str:

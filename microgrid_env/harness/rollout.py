@@ -9,22 +9,24 @@ import pandas as pd
 
 from microgrid_env.envs.simulator import BadActionError, Simulator
 from microgrid_env.errors import AgentError
-from microgrid_env.harness.agent import Stopwatch, blamed, explain_failure, learn, seeded_globals
-from microgrid_env.model.names import COSTS, KNOWNS, OBS_STEP, OUTCOMES, STATES, UNCERTAINTIES
+from microgrid_env.harness.agent import (
+    Stopwatch,
+    agent_counts,
+    blamed,
+    explain_failure,
+    learn,
+    seeded_globals,
+)
+from microgrid_env.model.names import CONTROLS, COSTS, KNOWNS, OBS_STEP, OUTCOMES, STATES, UNCERTAINTIES
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
 RECORDED = (*STATES, *OUTCOMES)
 _COST_COLUMNS = slice(len(STATES), len(STATES) + len(COSTS))
-_AGENT_COUNTS = ("fallbacks", "handovers")
 
 
 def is_bound(agent: Any) -> bool:
     return hasattr(agent, "foresee")
-
-
-def agent_counts(agent: Any) -> dict[str, float]:
-    return {name: int(getattr(agent, name, 0)) for name in _AGENT_COUNTS}
 
 
 @dataclass
@@ -59,6 +61,7 @@ class Player:
         """Play these steps. The agent sees them numbered from 0."""
         act = self.agent.act_batch if self._batch else self.agent.act
         simulator, records, watch = self.simulator, self.rollout.records, Stopwatch()
+        asked = np.empty((len(steps), simulator.count, len(CONTROLS)))
         with watch.watching_compiler():
             for step in steps:
                 self._obs[:, OBS_STEP] = step - steps.start
@@ -68,12 +71,14 @@ class Player:
                     self._obs, _, records[:, step, len(STATES) :] = simulator.advance(
                         action, single=not self._batch
                     )
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     home = error.home if isinstance(error, BadActionError) else 0
                     place = f"at step {step - steps.start} of {where.format(self._scenarios.labels[home])}"
                     raise AgentError(
                         f"Agent {self.name!r} failed {place}: {explain_failure(error)}"
                     ) from error
+                asked[step - steps.start] = simulator.asked
+        self.rollout.tally["out_of_range"] += int((np.abs(asked) > 1 + 1e-6).any(axis=-1).sum())
         self.rollout.tally["online_seconds"] += watch.seconds
 
     def play_whole(self, where: str) -> None:
@@ -94,7 +99,7 @@ def play_scenarios(
     name: str, agent: Any, problem: Problem, scenarios: Scenarios, entropy: tuple[int, int]
 ) -> Rollout:
     """Play each scenario, all at once if the agent can. `entropy` is the seed and the first one's number."""
-    before = agent_counts(agent)
+    before = agent_counts(name, agent)
     batch = callable(getattr(agent, "act_batch", None)) and not is_bound(agent)
     rollouts = []
     with seeded_globals(*entropy):
@@ -103,7 +108,7 @@ def play_scenarios(
             player.play_whole("scenario {}")
             rollouts.append(player.rollout)
     tally: Any = sum((each.tally for each in rollouts), Counter())
-    tally.update({key: count - before[key] for key, count in agent_counts(agent).items()})
+    tally.update({key: count - before[key] for key, count in agent_counts(name, agent).items()})
     return Rollout(np.concatenate([each.records for each in rollouts]), tally)
 
 

@@ -1,7 +1,6 @@
 """What a row of results says about the agent itself, in a comparison and in a backtest alike."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 from microgrid_env.harness.entrants import Entrant
@@ -11,7 +10,9 @@ from microgrid_env.model.home import Home
 
 
 def effort_fields(tally: Mapping[str, Any], decisions: int, bound: bool) -> dict[str, Any]:
-    counts = {name: int(tally.get(name, 0)) for name in ("fallbacks", "handovers", "stand_in_steps")}
+    counts = {
+        name: int(tally.get(name, 0)) for name in ("fallbacks", "handovers", "stand_in_steps", "out_of_range")
+    }
     return {
         "offline_seconds": float(tally.get("offline_seconds", 0.0)),
         "online_ms": 1000 * tally.get("online_seconds", 0.0) / decisions,
@@ -21,16 +22,12 @@ def effort_fields(tally: Mapping[str, Any], decisions: int, bound: bool) -> dict
     }
 
 
-def diagnostic_fields(agent: Any) -> dict[str, float]:
-    found = getattr(agent, "diagnostics", {})
-    return {str(key): float(value) for key, value in found.items() if isinstance(value, Real)}
-
-
 def effort_notes(row: Mapping[str, Any], who: str) -> list[str]:
     sentences = {
         "fallbacks": "{} decisions were made without an optimal solve",
         "handovers": "{} problems were handed to HiGHS",
         "stand_in_steps": "on {} steps the bill is not convex, so it planned on a convex stand-in",
+        "out_of_range": "{} actions went beyond −1 to 1 and were cut. An action is not in kW",
         "relaxed": "its costs are those of a relaxation: a true bound, which no plan may be able to reach",
     }
     return [f"{who}: {sentence.format(row[key])}." for key, sentence in sentences.items() if row[key]]

@@ -20,10 +20,9 @@ DEFAULT_HISTORY_DAYS = 28
 HOURS_PAST_MIDNIGHT = 12
 SEASON_DAYS = 60
 KNOWLEDGE = (
-    "At each midnight, controllers know that day's prices, outdoor temperature and solar gains. They plan to "
-    "noon of the next day, taking its weather and any price series to repeat. They never see later "
-    "load, PV or "
-    "hot water."
+    "At each midnight, controllers know that day's prices, outdoor temperature and solar gains. They plan "
+    "to noon of the next day, taking its weather and any price series to repeat. They never see later load, "
+    "PV or hot water."
 )
 
 
@@ -105,12 +104,12 @@ def make_schedule(
     measured: Measurements, start: datetime.date | str | None, days: int | None, history: int, learn: str
 ) -> Schedule:
     for name, count in (("history", history), ("days", 1 if days is None else days)):
-        if not isinstance(count, int) or not 1 <= count <= 36_600:
+        if not isinstance(count, int | np.integer) or not 1 <= count <= 36_600:
             raise InputError(f"{name} must be a number of days from 1 to 36600, not {count!r}.")
     if learn not in ("daily", "once"):
         raise InputError(f"learn must be daily or once, not {learn!r}.")
     first = _start_date(measured, start, history)
-    last = measured.dates[-1] if days is None else first + datetime.timedelta(days - 1)
+    last = measured.dates[-1] if days is None else first + datetime.timedelta(int(days) - 1)
     period, notes = measured.between(first, last), []
     if days and len(period.dates) < days:
         notes.append(f"{days} days were asked for, and the data has {len(period.dates)} of them whole.")

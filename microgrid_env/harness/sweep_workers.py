@@ -106,8 +106,8 @@ def connect(address: str) -> Any:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"{address}: no Dask scheduler answers there ({error}). "
-            "Start `dask scheduler`, and give the address that it prints."
+            f"{address}: no Dask scheduler answers there ({error}). Start `dask scheduler`, and give the "
+            "address that it prints."
         ) from error
 
 

@@ -34,8 +34,7 @@ def _price_columns(joined: Series, home: Home, label: str, notes: list[str]) -> 
     if names and joined.currency and joined.currency != home.tariff.currency:
         raise InputError(
             f"{label}: prices are in {joined.currency}, and the home's tariff.currency is "
-            f"{home.tariff.currency}. "
-            "Make them agree."
+            f"{home.tariff.currency}. Make them agree."
         )
     return names
 
@@ -63,9 +62,9 @@ def needed_columns(joined: Series, home: Home, label: str, notes: list[str]) -> 
     if home.house:
         if "outdoor_c" not in frame:
             raise InputError(
-                f"{label}: has no outdoor_c, and the home has a house to heat. Add a weather file "
-                "with --data, "
-                "or use a home without [house] and [heater], such as the one of `microgrid home solarhome`."
+                f"{label}: has no outdoor_c, and the home has a house to heat. Add a weather file with "
+                "--data, or delete [house] and [heater] from the home. `microgrid home` writes a file to "
+                "edit."
             )
         names += ["outdoor_c", *sunlight]
     if not (present := [name for name in dict.fromkeys(names) if name in frame]):
@@ -94,8 +93,7 @@ def _sunlight(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, home: Hom
         if (at_night := sky.ghi_wm2[sky.zenith_deg > 96].sum() / max(sky.ghi_wm2.sum(), 1)) > 0.01:
             notes.append(
                 f"{at_night:.0%} of the irradiance falls at night at latitude {site.latitude_deg:g}, "
-                "longitude "
-                f"{site.longitude_deg:g}. Check the home's [site] and the file's time zone."
+                f"longitude {site.longitude_deg:g}. Check the home's [site] and the file's time zone."
             )
         if home.pv and "pv_kw" not in columns:
             columns["pv_kw"] = sky.pv_kw(home.pv)

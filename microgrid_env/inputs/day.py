@@ -72,11 +72,7 @@ def _scenarios(
 
 
 def _overlap_notes(training: Scenarios, test: Scenarios) -> list[str]:
-    def rows(scenarios: Scenarios) -> list[bytes]:
-        return [row.tobytes() for row in np.hstack([scenarios.net_load_kw, scenarios.hot_water_kw])]
-
-    seen = set(rows(training))
-    shared = sum(row in seen for row in rows(test))
+    shared = np.isin(test.digests(), training.digests()).sum()
     message = (
         f"{shared} of the {len(test)} test scenarios are also training scenarios, which flatters learners."
     )
@@ -117,8 +113,6 @@ def load_day(
     if scenarios and scenarios > len(testing):
         notes.append(f"{scenarios} test scenarios were asked for, and there are only {len(testing)}.")
     testing = testing[:scenarios]
-    if train is None and test is not None:
-        notes.append("No training scenarios were given, so agents learn from the built-in household.")
     problem = make_problem(home, found.conditions)
     sources = {"weather": weather, "train": train, "test": test}
     origin: dict[str, object] = {

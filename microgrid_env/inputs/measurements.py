@@ -105,6 +105,22 @@ def _for_this_array(series: Series, home: Home) -> Series:
     return replace(series, frame=frame, pv_peak_kw=home.pv.peak_kw, notes=[*series.notes, note])
 
 
+def _coarse_data_notes(files: list[Series], home: Home) -> list[str]:
+    """A value that is held over several steps lets the last step's reading give away the next one's."""
+    metered = ["load_kw", "import_kw", "pv_kw", "hot_water_kw"]
+    if home.pv and not any("pv_kw" in each.frame for each in files):
+        metered += ["ghi_wm2", "poa_wm2"]
+    steps = [each.step for each in files if each.frame.columns.isin(metered).any()]
+    minutes = max(steps, default=pd.Timedelta(0)) / pd.Timedelta(minutes=1)
+    if home.sees_current_step or minutes <= home.step_minutes:
+        return []
+    return [
+        f"Load or PV changes only every {minutes:g} min, so the last step's reading mostly gives away the "
+        "coming one. That flatters controllers, and can overstate a battery's saving by half. Set "
+        "step_minutes to the data's step, or sees_current_step = true if the inverter follows the meter."
+    ]
+
+
 def load_measurements(
     data: str | Path | Sequence[str | Path],
     home: str | Path | Home,
@@ -127,6 +143,7 @@ def load_measurements(
     notes = list(joined.notes)
     if options and options.timezone and options.timezone != zone:
         notes.append(f"Days, prices and setpoints follow the home's clock, {zone}, not {options.timezone}.")
+    notes += _coarse_data_notes(files, home)
     label = ", ".join(map(str, paths))
     frame = needed_columns(joined, home, label, notes).tz_convert(parse_timezone(zone))
     frame = whole_days(frame, step, label, notes)

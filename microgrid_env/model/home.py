@@ -9,7 +9,7 @@ from typing import Literal
 from pydantic import Field, field_validator, model_validator
 
 from microgrid_env.model.devices import PV, Battery, Heater, House, Tank
-from microgrid_env.model.schedules import Comfort, ComfortPeriod, Tariff
+from microgrid_env.model.schedules import Comfort, Tariff
 from microgrid_env.model.section import Limit, Section, number
 
 HOME_FORMAT = 1
@@ -65,7 +65,7 @@ class Home(Section):
     house: House | None = Field(default=None, description="The building as a store of heat")
     heater: Heater | None = Field(default=None, description="Electric space heating. It needs [house]")
     comfort: Comfort = Field(
-        default=Comfort(periods=(ComfortPeriod(start="06:00", end="22:00", setpoint_c=20.0),)),
+        default=Comfort(),
         description="The room temperature that is wanted. Without [house] it has no effect",
     )
 

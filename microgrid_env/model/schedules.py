@@ -128,6 +128,16 @@ class Tariff(Section):
         default=None, description="What a kWh to the grid earns. Left out: no export"
     )
 
+    @model_validator(mode="after")
+    def _import_is_never_free_by_omission(self) -> "Tariff":
+        price, minute = self.import_price, np.arange(MINUTES_PER_DAY)
+        covers = sum(
+            period.covers(minute, np.array([[False], [True]])) + np.zeros((2, 1)) for period in price.periods
+        )
+        if not (price.series or "per_kwh" in price.model_fields_set or np.all(covers)):
+            raise ValueError("import_price needs per_kwh, the price outside its periods, or series = true")
+        return self
+
 
 class ComfortPeriod(Period):
     setpoint_c: float = number(..., "The setpoint in this period", ge=0, le=35)
@@ -137,6 +147,13 @@ class Comfort(Section):
     setpoint_c: float = number(16.0, "The setpoint outside the periods", ge=0, le=35)
     discomfort_price_per_kelvin_hour: float = number(1.0, "Charged while the room is below it", ge=0)
     periods: tuple[ComfortPeriod, ...] = Field(default=(), description="A later period wins an overlap")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _papers_schedule_unless_given(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and not {"setpoint_c", "periods"} & set(keys):
+            return keys | {"periods": [{"start": "06:00", "end": "22:00", "setpoint_c": 20.0}]}
+        return keys
 
     def at(self, clock: Clock, step_minutes: int) -> np.ndarray:
         periods: list[tuple[Period, float]] = [(period, period.setpoint_c) for period in self.periods]

@@ -1,5 +1,6 @@
 """`Scenarios`: possible courses of load, hot water and PV over one horizon."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,6 +52,13 @@ class Scenarios:
     def by_step(self) -> np.ndarray:
         """Shape (steps, scenarios, 3), the order in which a simulator reads them."""
         return np.ascontiguousarray(np.stack([self.load_kw.T, self.hot_water_kw.T, self.pv_kw.T], axis=-1))
+
+    def digests(self) -> np.ndarray:
+        """A number per scenario that tells whether two sets share a day's demand."""
+        rows = np.hstack([self.load_kw, self.hot_water_kw]).astype("<f4")
+        return np.frombuffer(
+            b"".join(hashlib.blake2b(row.tobytes(), digest_size=8).digest() for row in rows), "<i8"
+        )
 
     def require_steps(self, steps: int, what: str = "The scenarios") -> None:
         if self.steps != steps:

@@ -133,3 +133,14 @@ def test_the_heuristic_is_the_papers_rule():
 def test_an_agent_that_was_not_fitted_says_so():
     with pytest.raises(mg.InputError, match="must be fitted"):
         agents.SDDPAgent().act(np.zeros(12))
+
+
+@pytest.mark.parametrize("spec", ["heuristic", "sddp"])
+def test_a_batch_agent_drives_a_vector_env_across_episodes(spec, evening):
+    agent = fitted(spec, evening.problem, evening.training)
+    envs = mg.MicrogridVectorEnv(2, problem=evening.problem, scenarios=evening.test[0])
+    obs, rewards = envs.reset(seed=0)[0], []
+    for _ in range(2 * (evening.problem.steps + 1)):
+        obs, reward, *_ = envs.step(agent.act_batch(obs))
+        rewards.append(reward)
+    np.testing.assert_array_equal(*np.split(np.array(rewards), 2))

@@ -90,3 +90,10 @@ def test_scenario_mpc_hedges_against_a_bath_that_the_mean_hides():
     plain, hedged = (kind().fit(problem, scenarios) for kind in (agents.MPCAgent, agents.ScenarioMPCAgent))
     assert play(plain, problem, scenarios)[2][0]["tank_kw"] == pytest.approx(0.6 / 0.97, abs=1e-5)
     assert play(hedged, problem, scenarios)[2][0]["tank_kw"] == pytest.approx(1.8 / 0.97, abs=1e-5)
+
+
+@pytest.mark.parametrize("per_kwh", [30, 200, 1500])
+def test_prices_in_a_small_currency_need_no_fallback(per_kwh):
+    home = changed(step_minutes=30, tariff={"import_price": {"per_kwh": per_kwh}})
+    day = mg.load_day(home=home, scenarios=2, training_scenarios=5)
+    assert not mg.compare("mpc,mpc-scenario:futures=2", day).summary["fallbacks"].any()

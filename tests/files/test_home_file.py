@@ -25,6 +25,14 @@ def test_a_device_that_is_left_out_is_absent(tmp_path):
     )
 
 
+def test_a_partial_table_keeps_its_meaning(tmp_path):
+    periods = 'periods = [{start = "07:00", end = "23:00", per_kwh = 1}, '
+    periods += '{start = "23:00", end = "07:00", per_kwh = 2}]'
+    text = SMALLEST.replace("per_kwh = 0.3", periods) + "[comfort]\ndiscomfort_price_per_kelvin_hour = 2"
+    (tmp_path / "home.toml").write_text(text, encoding="utf-8")
+    assert mg.load_home(tmp_path / "home.toml").comfort.periods == mg.load_home("paper").comfort.periods
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -55,6 +63,11 @@ def test_a_device_that_is_left_out_is_absent(tmp_path):
         ("step_minutes = 7\n" + SMALLEST, "step_minutes must be 1, 2, 3"),
         ("battery = 5\n" + SMALLEST, r"battery must be a table"),
         ("format = 1", "tariff is missing"),
+        (
+            SMALLEST.replace("per_kwh = 0.3", 'periods = [{start = "07:00", end = "23:00", per_kwh = 1}]'),
+            "needs per_kwh",
+        ),
+        (SMALLEST.replace("per_kwh = 0.3", ""), "needs per_kwh"),
         (SMALLEST.replace("0.3", "0,3"), "not valid TOML.*line 3"),
         (SMALLEST.replace("format = 1", ""), "no format version"),
         (SMALLEST.replace("format = 1", "format = 2"), "newer release"),

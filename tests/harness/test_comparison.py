@@ -200,3 +200,28 @@ def test_the_conformance_check_finds_each_fault(agent, broken, day):
     if broken:
         with pytest.raises(mg.AgentError, match=broken[0]):
             mg.check_agent(agent, day)
+
+
+def test_optional_members_may_be_loosely_given_and_cut_actions_are_counted(day):
+    class Loose:
+        diagnostics, fallbacks, notes = None, None, "uses a rule"
+
+        def fit(self, problem, scenarios, progress):
+            progress("learning")
+
+        def act(self, obs):
+            return [0, 6 if obs[0] < 2 else 0, 0]
+
+    results = mg.compare([Loose], day)
+    assert results.notes[0] == "Loose on spring: uses a rule."
+    assert "80 actions went beyond" in results.notes[1]
+    assert [check.rule for check in mg.check_agent(Loose, day, raises=False) if check.failure] == [
+        "valid actions"
+    ]
+
+
+def test_a_second_run_removes_the_first_ones_tables_and_nothing_else(results, tmp_path):
+    results.save(tmp_path)
+    (tmp_path / "steps.csv").write_text("mine", encoding="utf-8")
+    mg.compare("heuristic", "winter", scenarios=1, trajectories=0).save(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["results.json", "scenarios.csv", "steps.csv"]

@@ -138,3 +138,12 @@ def test_ctrl_c_keeps_the_policy_reached_so_far(day, tmp_path):
 def test_the_oracle_cannot_be_saved(day, tmp_path):
     with pytest.raises(mg.InputError, match="oracle cannot be saved"):
         mg.train("oracle", day, tmp_path / "oracle.npz")
+
+
+def test_a_policy_that_is_tested_on_its_training_scenarios_says_so(day, saved):
+    def warned(test):
+        notes = mg.compare([], replace(day, test=test), policies=[saved]).notes
+        return any("mine was trained on 3 of the test scenarios" in note for note in notes)
+
+    assert warned(day.training[:3])
+    assert not warned(day.test)

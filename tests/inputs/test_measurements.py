@@ -89,3 +89,12 @@ def test_the_env_runs_episodes_of_several_measured_days(tmp_path):
     assert steps[-1][4]["final"] > 0
     with pytest.raises(mg.InputError, match="no 4 whole days in a row"):
         mg.MicrogridEnv(data=measured, episode_days=4)
+
+
+def test_data_that_is_coarser_than_the_step_comes_with_a_warning(tmp_path):
+    homes = HOME, changed(HOME, sees_current_step=True), changed(HOME, step_minutes=60)
+    assert [noted(measure(measured_frame(days=2), home, tmp_path), "gives away") for home in homes] == [
+        True,
+        False,
+        False,
+    ]
