@@ -42,6 +42,7 @@ for policy in map(microgrid_env.load_policy, options.policies):
     axes.plot(minutes, gaps, label=policy.path.stem, linewidth=1.2)
 
 reference = totals("heuristic,mpc,sddp,oracle", load_day(test=options.test))
+print("Mean totals on the test days:", reference)
 for name, style in (("heuristic", ":"), ("mpc", "--"), ("sddp", "-."), ("oracle", "-")):
     axes.axhline(reference[name] - reference["oracle"], color="0.3", linestyle=style, linewidth=1, label=name)
 axes.set_yscale("symlog", linthresh=0.1, linscale=0.6)
