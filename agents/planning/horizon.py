@@ -24,7 +24,8 @@ def mpc_ties(problem: Problem, tie_break: str) -> Ties:
     flows = np.zeros((problem.steps, len(problem.grid_sign)))
     # Early heating is rewarded, so that it also wins its tie with paying the final cost.
     flows[:, TANK_HEATER] = 1e-6 * haste * (-1 if tie_break == "early" else 1)
-    flows[:, CHARGE] = 3.1e-5 + 1.3e-8 * delay
+    # A surplus that is seen is stored, as that is free. One that is only forecast may turn into an import.
+    flows[:, CHARGE] = 3.1e-5 * (not problem.home.sees_current_step) + 1.3e-8 * delay
     flows[:, DISCHARGE] = 3.7e-5 + 0.7e-8 * delay
     flows[:, HEATER] = 1e-5 + 0.3e-8 * haste
     pieces = np.outer(haste + 1.9e-3 * haste**2, [0.0, 0.9e-7, 1.1e-7, 1.2e-7])

@@ -97,3 +97,11 @@ def test_prices_in_a_small_currency_need_no_fallback(per_kwh):
     home = changed(step_minutes=30, tariff={"import_price": {"per_kwh": per_kwh}})
     day = mg.load_day(home=home, scenarios=2, training_scenarios=5)
     assert not mg.compare("mpc,mpc-scenario:futures=2", day).summary["fallbacks"].any()
+
+
+def test_a_surplus_that_is_seen_is_stored_even_where_the_forecast_has_no_use_for_it():
+    problem = priced([0.2] * 4, changed(house=None, heater=None, tank=None, sees_current_step=True))
+    scenarios = mg.Scenarios(np.zeros((1, 4)), 0, [1, 0, 0, 0])
+    assert play(agents.MPCAgent().fit(problem, scenarios), problem, scenarios)[2][0][
+        "battery_kw"
+    ] == pytest.approx(1)
