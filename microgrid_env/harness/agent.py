@@ -44,11 +44,24 @@ def silent(activity: str, done: float) -> None:
     """The `Progress` that shows nothing."""
 
 
-def accepts(function: Callable[..., Any], name: str) -> bool:
-    try:
-        return name in inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return False
+def parameter_names(function: Any) -> tuple[list[str], bool]:
+    """Its parameters, with those that a class passes up to its bases, and whether it takes any other too."""
+    names: dict[str, None] = {}
+    for each in inspect.getmro(function)[:-1] if inspect.isclass(function) else [function]:
+        try:
+            parameters = inspect.signature(each).parameters.values()
+        except (TypeError, ValueError):
+            break
+        names |= dict.fromkeys(
+            one.name for one in parameters if one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL)
+        )
+        if not any(one.kind is one.VAR_KEYWORD for one in parameters):
+            return list(names), False
+    return list(names), True
+
+
+def accepts(function: Any, name: str) -> bool:
+    return name in parameter_names(function)[0]
 
 
 def explain_failure(error: BaseException) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env.errors import AgentError, InputError
-from microgrid_env.harness.agent import accepts, blamed
+from microgrid_env.harness.agent import accepts, blamed, parameter_names
 from microgrid_env.harness.loading import load_class, registered, registered_name
 from microgrid_env.harness.policies import Policy, load_policy
 from microgrid_env.model.problem import Problem
@@ -65,17 +65,6 @@ def _option_value(text: str) -> Any:
     return _WORDS.get(text.lower(), text)
 
 
-def _option_names(source: Any) -> list[str] | None:
-    """The constructor's options, with those that it passes up to its bases. None if it takes any."""
-    names: list[str] = []
-    for each in inspect.getmro(source)[:-1] if inspect.isclass(source) else [source]:
-        parameters = inspect.signature(each).parameters.values()
-        names += [one.name for one in parameters if one.kind is not one.VAR_KEYWORD]
-        if not any(one.kind is one.VAR_KEYWORD for one in parameters):
-            return list(dict.fromkeys(names))
-    return None
-
-
 def parse_entrant(spec: str) -> Entrant:
     """`agent[:option=value]...`, where the option `name` sets the row's name."""
     reference, *settings = re.split(r":(?=[A-Za-z_][\w-]*=)", spec.strip())
@@ -87,8 +76,8 @@ def parse_entrant(spec: str) -> Entrant:
     if len(options) < len(settings):
         raise AgentError(f"{spec}: an option is given twice.")
     name = options.pop("name", None) or ":".join([reference.rpartition(":")[2], *settings])
-    known = _option_names(source) if options else None
-    if known is not None and (unknown := [key for key in options if key not in known]):
+    known, takes_any = parameter_names(source)
+    if not takes_any and (unknown := [key for key in options if key not in known]):
         raise AgentError(f"{reference} has no option {unknown[0]!r}. It has: {', '.join([*known, 'name'])}.")
     kind = reference if reference in registered() else None
     return Entrant(

@@ -225,3 +225,12 @@ def test_a_second_run_removes_the_first_ones_tables_and_nothing_else(results, tm
     (tmp_path / "steps.csv").write_text("mine", encoding="utf-8")
     mg.compare("heuristic", "winter", scenarios=1, trajectories=0).save(tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["results.json", "scenarios.csv", "steps.csv"]
+
+
+def test_a_subclass_that_forwards_its_options_gets_the_seed(day):
+    class Short(agents.SDDPAgent):
+        def __init__(self, **options):
+            super().__init__(iterations=3, **options)
+
+    bounds = [mg.compare([Short], day, seed=seed).summary["lower_bound"][0] for seed in (0, 1)]
+    assert bounds[0] != bounds[1]
