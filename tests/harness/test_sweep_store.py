@@ -121,7 +121,7 @@ def test_the_key_covers_an_objects_state_and_a_policys_content(measured):
 
     assert key(Constant(0.1)) == key(Constant(0.1)) != key(Constant(0.2))
     policy = mg.Policy(
-        Path("mine.npz"), "sddp", measured.home, 48, mg.OBSERVATION, 0, {}, {"w": np.ones(2)}, {}
+        Path("mine.npz"), "sddp", measured.home, 48, mg.OBSERVATION, 0, {}, {"w": np.ones(2)}, {}, np.zeros(0)
     )
     assert key(policy) == key(replace(policy)) != key(replace(policy, arrays={"w": np.zeros(2)}))
 
