@@ -1,3 +1,5 @@
+from .auto import AutoAgent as AutoAgent
+from .forecasts import AnomalyForecaster as AnomalyForecaster
 from .forecasts import ARForecaster as ARForecaster
 from .forecasts import Forecaster as Forecaster
 from .forecasts import MeanForecaster as MeanForecaster
@@ -11,5 +13,7 @@ from .rl.vec_env import SB3VecEnv as SB3VecEnv
 from .scenario_mpc import ScenarioMPCAgent as ScenarioMPCAgent
 from .sddp.agent import MarkovSDDPAgent as MarkovSDDPAgent
 from .sddp.agent import SDDPAgent as SDDPAgent
+from .sddp.anomaly import AnomalySDDPAgent as AnomalySDDPAgent
 from .sddp.lookahead import MPCSDDPAgent as MPCSDDPAgent
+from .sdp.agent import SDPAgent as SDPAgent
 from .tuned_rule import TunedRuleAgent as TunedRuleAgent

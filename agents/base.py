@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from microgrid_env.errors import InputError
+from microgrid_env.jit import kernel
 from microgrid_env.model.names import (
     HOT_WATER,
     LOAD,
@@ -27,6 +28,7 @@ class BuiltInAgent:
 
     fallbacks = 0
     _problem: Problem | None = None
+    _first_step = 0  # the observation's step at which `problem` begins
 
     @property
     def problem(self) -> Problem:
@@ -42,12 +44,21 @@ class BuiltInAgent:
         self._problem = problem
         return self
 
+    def replan(self, problem: Problem, scenarios: Scenarios) -> None:
+        self.fit(problem, scenarios)
+
+    def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
+        """More of the same day's problem is known, and `obs` is the next to act on."""
+        self.replan(problem, scenarios)
+
     def _checked(self, obs: Any) -> np.ndarray:
         """An observation, or a batch of them, as rows of floats."""
         rows = np.array(obs, float, order="C", ndmin=2)
         steps = self.problem.steps
         if rows.ndim != 2 or rows.shape[1] != len(OBSERVATION) or not np.isfinite(rows).all():
             raise InputError(f"An observation is {len(OBSERVATION)} finite numbers, not {obs!r:.200}.")
+        if self._first_step:
+            rows[:, OBS_STEP] -= self._first_step
         if not all(0 <= step < steps for step in rows[:, OBS_STEP].tolist()):
             if rows[:, OBS_STEP].min() < 0 or rows[:, OBS_STEP].max() > steps:
                 raise InputError(f"This agent was fitted to steps 0 to {steps - 1}, not {obs!r:.200}.")
@@ -60,9 +71,6 @@ class Planner(BuiltInAgent):
     """An agent that is tied to one day's weather and prices."""
 
     fits_one_day = True
-
-    def replan(self, problem: Problem, scenarios: Scenarios) -> None:
-        self.fit(problem, scenarios)
 
 
 def state_of(obs: np.ndarray) -> np.ndarray:
@@ -81,6 +89,23 @@ def action_of_flows(problem: Problem, flows_kw: np.ndarray) -> np.ndarray:
     action = np.empty(3, np.float32)
     write_action_of_flows(problem.flow_max_kw, flows_kw, action)
     return action
+
+
+@kernel
+def _write_actions(limit_kw: np.ndarray, flows_kw: np.ndarray, actions: np.ndarray) -> None:
+    for row in range(len(actions)):
+        write_action_of_flows(limit_kw, flows_kw[row], actions[row])
+
+
+def actions_of_flows(problem: Problem, flows_kw: np.ndarray) -> np.ndarray:
+    actions = np.empty((len(flows_kw), 3), np.float32)
+    _write_actions(problem.flow_max_kw, flows_kw, actions)
+    return actions
+
+
+def mean_future_kw(scenarios: Scenarios) -> np.ndarray:
+    """The mean net load and hot water, by step."""
+    return np.stack([scenarios.net_load_kw.mean(axis=0), scenarios.hot_water_kw.mean(axis=0)])
 
 
 def require_count(name: str, value: Any, lowest: int = 1, highest: int = 10**9) -> int:

@@ -4,8 +4,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from agents.base import hot_water_kw, net_load_kw
-from microgrid_env.model.names import OBS_STEP
+from agents.anomalies import Anomalies, per_kw, recency_weights
+from agents.base import hot_water_kw, mean_future_kw, net_load_kw
+from microgrid_env.model.names import LOAD, OBS_STEP, OBS_UNCERTAIN, PV
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
@@ -31,7 +32,7 @@ class MeanForecaster:
     mean_kw: np.ndarray  # net load and hot water, by step
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> None:
-        self.mean_kw = np.stack([scenarios.net_load_kw.mean(axis=0), scenarios.hot_water_kw.mean(axis=0)])
+        self.mean_kw = mean_future_kw(scenarios)
 
     def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         net_kw, water_kw = self.mean_kw[:, int(obs[OBS_STEP]) :].copy()
@@ -64,4 +65,38 @@ class ARForecaster(MeanForecaster):
         return net_kw, water_kw
 
 
-FORECASTERS = {"ar": ARForecaster, "mean": MeanForecaster}
+class AnomalyForecaster(MeanForecaster):
+    """Means that weigh recent days more, plus the latest anomalies of load and of PV.
+
+    Each anomaly is carried forward by the correlation that the scenarios show at each lead, up to 12 hours.
+    """
+
+    LONGEST_LEAD_HOURS = 12
+    observed_mean_kw: np.ndarray  # of load and PV, by the step at which they are observed
+    gain: np.ndarray  # kW of net load per kW of each, by that step and the steps from then on
+
+    def fit(self, problem: Problem, scenarios: Scenarios) -> None:
+        load, pv = (Anomalies.of(each, problem, scenarios) for each in (scenarios.load_kw, scenarios.pv_kw))
+        water_kw = (recency_weights(scenarios) * scenarios.hot_water_kw).sum(axis=0)
+        self.mean_kw = np.stack([load.mean_kw - pv.mean_kw, water_kw])
+        lag, steps = int(not problem.home.sees_current_step), np.arange(problem.steps)
+        observed = load.before if lag else steps
+        self.observed_mean_kw = np.stack([load.mean_kw[observed], pv.mean_kw[observed]])
+        leads = min(round(self.LONGEST_LEAD_HOURS / problem.step_hours), problem.steps)
+        self.gain = np.zeros((problem.steps, 2, leads))
+        for index, (found, sign) in enumerate(((load, 1), (pv, -1))):
+            for ahead in range(1 - lag, leads):
+                carried_kw = (found.slope(ahead + lag, problem, scenarios) * found.spread_kw)[ahead:]
+                self.gain[: len(carried_kw), index, ahead] = sign * carried_kw
+            self.gain[:, index] *= per_kw(found.spread_kw[observed])[:, None]
+
+    def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        net_kw, water_kw = super().forecast(obs)
+        step = int(obs[OBS_STEP])
+        deviation_kw = obs[[OBS_UNCERTAIN + LOAD, OBS_UNCERTAIN + PV]] - self.observed_mean_kw[:, step]
+        carried_kw = (deviation_kw @ self.gain[step])[: len(net_kw)]
+        net_kw[: len(carried_kw)] += carried_kw
+        return net_kw, water_kw
+
+
+FORECASTERS = {"ar": ARForecaster, "anomaly": AnomalyForecaster, "mean": MeanForecaster}

@@ -8,6 +8,7 @@ from agents.base import (
     Arrays,
     Planner,
     action_of_flows,
+    mean_future_kw,
     net_load_kw,
     require_choice,
     state_of,
@@ -15,10 +16,10 @@ from agents.base import (
 )
 from agents.forecasts import FORECASTERS, Forecaster
 from agents.heuristic import HeuristicAgent
-from agents.planning.grid_prices import nonconvex_steps
 from agents.planning.horizon import TIE_BREAKS, HorizonPlan, mpc_ties
 from agents.planning.program import SolverError
 from agents.planning.resolver import RESOLVERS
+from agents.planning.sides import Sides
 from microgrid_env.errors import InputError
 from microgrid_env.harness.loading import load_class
 from microgrid_env.model.names import OBS_STEP
@@ -45,10 +46,14 @@ class RollingPlanner(Planner):
         # HiGHS models do not pickle, and are rebuilt on demand.
         return self.__dict__ | {"_plans": {}, "_earlier_handovers": self.handovers}
 
-    def _attach(self, problem: Problem) -> None:
+    def _attach(self, problem: Problem, mean_kw: np.ndarray) -> None:
         self._drop_plans()
         self._problem, self._ties = problem, mpc_ties(problem, self.tie_break)
-        self.stand_in_steps = nonconvex_steps(problem)
+        self._sides = Sides(problem, mean_kw)
+
+    def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
+        """What was learnt of the demand still holds."""
+        self._attach(problem, mean_future_kw(scenarios))
 
     def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -77,7 +82,7 @@ def _make_forecaster(given: str | Forecaster) -> Any:
 class MPCAgent(RollingPlanner):
     """Plans to the end of the horizon on one forecast.
 
-    `forecaster` is `ar` (the paper's), `mean`, a `Forecaster`, or `file.py:Class`. The plan has many optima:
+    `forecaster` is `ar` (the paper's), `anomaly`, `mean`, a `Forecaster`, or `file.py:Class`. The plan has many optima:
     `tie_break` heats the tank `early`, which leaves a reserve for a bath, or `late`. `solver` is `compiled`,
     which carries HiGHS's first basis on, or `highs` for the plain reference.
     """
@@ -91,7 +96,7 @@ class MPCAgent(RollingPlanner):
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
         super().fit(problem, scenarios)
-        self._attach(problem)
+        self._attach(problem, mean_future_kw(scenarios))
         if hasattr(self.forecaster, "fit"):
             self.forecaster.fit(problem, scenarios)
         return self
@@ -118,7 +123,7 @@ class MPCAgent(RollingPlanner):
 
     def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
         if not self._plans:
-            self._plans[0] = HorizonPlan(self.problem, self._ties, RESOLVERS[self.solver_name])
+            self._plans[0] = HorizonPlan(self.problem, self._sides, self._ties, RESOLVERS[self.solver_name])
         return self._plans[0].first_flows_kw(step, state_of(obs), self._forecast_kw(step, obs))
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
@@ -137,6 +142,7 @@ class MPCAgent(RollingPlanner):
         # Only a built-in name passes, so that opening a file never runs code that it points to.
         agent = cls(require_choice("forecaster", settings["forecaster"], FORECASTERS), settings["tie_break"])
         agent.fit(problem, Scenarios(np.zeros(problem.steps)))
-        for name in agent.export_policy()[1]:
-            setattr(agent.forecaster, name, stored_array(arrays, name, (2, problem.steps)))
+        for name, blank in agent.export_policy()[1].items():
+            setattr(agent.forecaster, name, stored_array(arrays, name, blank.shape))
+        agent._attach(problem, agent.forecaster.mean_kw)
         return agent

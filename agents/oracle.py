@@ -1,76 +1,29 @@
 """The perfect-foresight bound."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from agents.base import BuiltInAgent, action_of_flows, require_choice
-from agents.planning.grid_prices import (
-    ABOVE_LIMIT,
-    IMPORTED,
-    PIECE_SIGN,
-    nonconvex_steps,
-    true_terms,
-)
-from agents.planning.program import Program, Solver
+from agents.base import BuiltInAgent, action_of_flows, actions_of_flows, require_choice
+from agents.planning.exact_path import PathFinder
+from agents.planning.grid_prices import ABOVE_LIMIT, PIECE_SIGN, nonconvex_steps, true_terms
+from agents.planning.program import Program, Solver, SolverError
 from agents.planning.stretch import Stretch, Ties, add_stretch
+from agents.planning.switches import add_switches
+from agents.planning.two_way_store import TwoWayStore, other_flows
+from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError
-from microgrid_env.model.names import (
-    BATTERY,
-    BILL,
-    CHARGE,
-    COSTS,
-    DISCHARGE,
-    DISCOMFORT,
-    EXCESS,
-    FINAL,
-    INDOOR,
-    OBS_STEP,
-    SHORTAGE,
-)
+from microgrid_env.harness.rollout import is_reached
+from microgrid_env.model.names import BILL, COSTS, DISCOMFORT, EXCESS, FINAL, INDOOR, OBS_STEP, SHORTAGE
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
 # Too small to move the bound. It keeps a plan from charging and discharging at once where that is free.
 _TIES = Ties(flows=1e-9)
-
-
-def _either(program: Program, this: np.ndarray, this_max: Any, that: np.ndarray, that_max: Any) -> np.ndarray:
-    """In each row, let the columns of `this` or those of `that` be positive. Returns the switches."""
-    switch = program.columns(this.shape[:1], high=1.0)
-    on, off = program.rows(switch.shape, high=0.0), program.rows(switch.shape, high=that_max)
-    program.put(on[:, None], this)
-    program.put(on, switch, -this_max)
-    program.put(off[:, None], that)
-    program.put(off, switch, that_max)
-    return switch
-
-
-def _add_switches(program: Program, stretch: Stretch, net_load_kw: np.ndarray) -> np.ndarray:
-    """What is not convex: import or surplus, charge or discharge, and a battery below its minimum."""
-    problem, flows, pieces = stretch.problem, stretch.flows[0], stretch.pieces[0]
-    reach_kw = problem.grid_sign * problem.flow_max_kw
-    import_max_kw = np.maximum(net_load_kw + reach_kw[reach_kw > 0].sum(), 0)
-    surplus_max_kw = np.maximum(-net_load_kw - reach_kw[reach_kw < 0].sum(), 0)
-    at, imports = nonconvex_steps(problem), stretch.kept_pieces >= IMPORTED
-    switches = [
-        _either(
-            program, pieces[at][:, imports], import_max_kw[at], pieces[at][:, ~imports], surplus_max_kw[at]
-        )
-    ]
-    lacking_kwh = problem.state_min[BATTERY] - problem.start[BATTERY]
-    at = (problem.import_price < 0) | (lacking_kwh > 0)
-    limit_kw = problem.flow_max_kw
-    switches.append(
-        _either(
-            program, flows[at][:, [DISCHARGE]], limit_kw[DISCHARGE], flows[at][:, [CHARGE]], limit_kw[CHARGE]
-        )
-    )
-    if lacking_kwh > 0:
-        above_minimum = program.rows((problem.steps,), low=problem.start[BATTERY])
-        program.put(above_minimum, stretch.states[0, :, BATTERY])
-        program.put(above_minimum, switches[-1], -lacking_kwh)
-    return np.concatenate(switches)
+# What counts as affordable. These are not times, so that a result is the same on any machine.
+MOST_STEPS = 1000
+MOST_NODES = 200
 
 
 def _planned_costs(stretch: Stretch, solution: np.ndarray, hot_water_kw: np.ndarray) -> np.ndarray:
@@ -95,12 +48,13 @@ def _planned_costs(stretch: Stretch, solution: np.ndarray, hot_water_kw: np.ndar
 class OracleAgent(BuiltInAgent):
     """One plan that knows the whole scenario. It is a bound on every controller, not a controller.
 
-    Where the problem is not convex, the plan is a relaxation, which is still a bound, and results mark it.
-    With `exact`, it is a mixed-integer program instead, which can take far longer.
+    It is exact where the problem is convex, and in a home with only a battery. Elsewhere it takes a
+    mixed-integer program. That is solved where it is affordable, always with `exact=True`, and never with
+    `exact=False`. What is not solved gives a bound that no plan may reach, and results mark it.
     """
 
-    def __init__(self, exact: bool = False) -> None:
-        self.exact = require_choice("exact", exact, (True, False))
+    def __init__(self, exact: bool | None = None) -> None:
+        self.exact = require_choice("exact", exact, (None, True, False))
         self._flows_kw: np.ndarray | None = None
         self._kept: tuple[Stretch, Solver] | None = None
 
@@ -108,36 +62,76 @@ class OracleAgent(BuiltInAgent):
         return self.__dict__ | {"_kept": None}  # HiGHS models do not pickle
 
     def fit(self, problem: Problem, scenarios: Scenarios | None = None) -> Self:
-        self._problem, self._kept, self._flows_kw = problem, None, None
+        # A bound is on what is billed, and a sequel is not.
+        self._problem = replace(problem, sequel=None) if problem.sequel else problem
+        self._kept, self._flows_kw = None, None
         return self
 
-    def _model(self, net_load_kw: np.ndarray) -> tuple[Stretch, Solver]:
-        problem, program = self.problem, Program()
+    def _program(self, net_load_kw: np.ndarray) -> tuple[Program, Stretch, np.ndarray]:
+        problem, program, terms = self.problem, Program(), true_terms(self.problem)
         start = program.columns(problem.start.shape, low=problem.start, high=problem.start)
-        lowest = np.minimum(problem.state_min, problem.start)
-        steps = np.arange(problem.steps)
-        stretch = add_stretch(program, problem, true_terms(problem), _TIES, steps, start, np.ones(1), lowest)
-        switches = _add_switches(program, stretch, net_load_kw)
-        if self.exact and len(switches):
-            program.integers.append(switches)
-        model = stretch, Solver(program, {"mip_rel_gap": 0.0})
-        if not len(switches):  # the switches' sizes depend on the scenario
-            self._kept = model
-        return model
+        terms = terms._replace(state_min=np.minimum(terms.state_min, problem.start))
+        stretch = add_stretch(program, problem, terms, _TIES, np.arange(problem.steps), start, np.ones(1))
+        return program, stretch, add_switches(program, stretch, net_load_kw)
+
+    def _solve(self, stretch: Stretch, solver: Solver, scenario: Scenarios) -> np.ndarray:
+        stretch.set_future(solver, scenario.net_load_kw, scenario.hot_water_kw)
+        solution = np.array(solver.solve().col_value)
+        self._flows_kw = solution[stretch.flows[0]]
+        return _planned_costs(stretch, solution, scenario.hot_water_kw[0])
+
+    def _played_costs(self, scenario: Scenarios) -> np.ndarray:
+        assert self._flows_kw is not None
+        simulator, actions = (
+            Simulator(self.problem, scenario.by_step()),
+            actions_of_flows(self.problem, self._flows_kw),
+        )
+        return np.array([simulator.advance(action, single=True)[2][0, : len(COSTS)] for action in actions])
+
+    def _by_programs(self, scenario: Scenarios) -> np.ndarray:
+        program, stretch, switches = self._program(scenario.net_load_kw[0])
+        solver = Solver(program)
+        costs = self._solve(stretch, solver, scenario)
+        if not len(switches):  # only the switches' rows depend on the scenario
+            self._kept = stretch, solver
+            return costs
+        tries = self.problem.steps <= MOST_STEPS if self.exact is None else self.exact
+        if not tries or is_reached(self._played_costs(scenario), costs):
+            return costs
+        program.integers.append(switches)
+        whole = Solver(program, {"mip_rel_gap": 0.0} | ({} if self.exact else {"mip_max_nodes": MOST_NODES}))
+        try:
+            return self._solve(stretch, whole, scenario)
+        except SolverError:
+            if self.exact:
+                raise
+        # The search was cut short, and what it proved beyond the relaxation belongs to no one step.
+        costs[:, BILL] += max(whole.proven_bound - solver.value, 0.0) / len(costs)
+        return costs
 
     def foresee(self, scenario: Scenarios) -> np.ndarray:
         """Plan for this one scenario, and return the plan's costs: a row per step, a column per `COSTS`."""
-        scenario.require_steps(self.problem.steps)
+        problem = self.problem
+        scenario.require_steps(problem.steps)
         if len(scenario) != 1:
             raise InputError(
                 f"The oracle foresees one scenario at a time, such as scenarios[0], not {len(scenario)}."
             )
-        stretch, solver = self._kept or self._model(scenario.net_load_kw[0])
-        low, high = stretch.forecast_bounds(scenario.net_load_kw, scenario.hot_water_kw)
-        solver.bound_columns(stretch.forecast_columns.ravel(), low.ravel(), high.ravel())
-        solution = np.array(solver.solve().col_value)
-        self._flows_kw = solution[stretch.flows[0]]
-        return _planned_costs(stretch, solution, scenario.hot_water_kw[0])
+        if self._kept:
+            return self._solve(*self._kept, scenario)
+        store, is_convex = TwoWayStore.of(problem), not nonconvex_steps(problem).any()
+        if other_flows(problem).any() or (is_convex and (problem.start >= problem.state_min).all()):
+            return self._by_programs(scenario)
+        self._flows_kw = np.zeros((problem.steps, len(problem.flow_max_kw)))
+        if store:
+            try:
+                course = PathFinder(problem, store).course(
+                    scenario.net_load_kw[0], problem.start[store.state]
+                )
+            except SolverError:
+                return self._by_programs(scenario)
+            self._flows_kw = store.flows_kw(problem, course.power_kw)
+        return self._played_costs(scenario)
 
     def act(self, obs: np.ndarray) -> np.ndarray:
         if self._flows_kw is None:

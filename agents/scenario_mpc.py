@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import Arrays, net_load_kw, require_count, state_of, stored_array
+from agents.base import Arrays, mean_future_kw, net_load_kw, require_count, state_of, stored_array
 from agents.forecasts import regression_slope
 from agents.mpc import RollingPlanner
 from agents.planning.horizon import FanPlan
@@ -48,7 +48,7 @@ class ScenarioMPCAgent(RollingPlanner):
         scenarios.require_steps(problem.steps, "The training scenarios")
         arrays = {name: np.zeros(shape) for name, shape in self._shapes(problem.steps).items()}
         net_kw, water_kw = scenarios.net_load_kw, scenarios.hot_water_kw
-        arrays["mean_kw"][:] = net_kw.mean(axis=0), water_kw.mean(axis=0)
+        arrays["mean_kw"][:] = mean_future_kw(scenarios)
         for step in range(problem.steps):
             window, metered = (
                 slice(step, step + self.branch_steps),
@@ -61,13 +61,17 @@ class ScenarioMPCAgent(RollingPlanner):
             arrays["fan_kw"][step, :, : len(days), : len(slope)] = residual_kw[days], water_kw[days, window]
             arrays["weights"][step, : len(days)], arrays["slope"][step, : len(slope)] = weights, slope
         self._arrays = arrays
-        self._attach(problem)
+        self._attach(problem, arrays["mean_kw"])
         return self
+
+    def _attach(self, problem: Problem, mean_kw: np.ndarray) -> None:
+        super()._attach(problem, mean_kw)
+        self._terms, self.stand_in_steps = self._sides.usual_terms(), self._sides.nonconvex
 
     def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
         arrays, length = self._arrays, min(self.branch_steps, self.problem.steps - step)
         weights = arrays["weights"][step, arrays["weights"][step] > 0]
-        plan = self._plans.get(step) or FanPlan(self.problem, self._ties, step, length, weights)
+        plan = self._plans.get(step) or FanPlan(self.problem, self._terms, self._ties, step, length, weights)
         if len(self._plans) < MOST_KEPT_PLANS:
             self._plans[step] = plan
         fan_kw = arrays["fan_kw"][step, :, : len(weights), :length].copy()
@@ -88,5 +92,5 @@ class ScenarioMPCAgent(RollingPlanner):
         agent._arrays = {
             name: stored_array(arrays, name, shape) for name, shape in agent._shapes(problem.steps).items()
         }
-        agent._attach(problem)
+        agent._attach(problem, agent._arrays["mean_kw"])
         return agent

@@ -17,6 +17,7 @@ from .files.series import Series as Series
 from .files.series import read_all as read_all
 from .files.series import read_series as read_series
 from .harness.agent import Agent as Agent
+from .harness.backtesting import BacktestInterrupted as BacktestInterrupted
 from .harness.backtesting import backtest as backtest
 from .harness.comparison import compare as compare
 from .harness.conformance import Check as Check

@@ -1,33 +1,46 @@
 """The bill as a piecewise-linear function of what the home asks of the grid."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from microgrid_env.model.names import DISCHARGE
+from microgrid_env.jit import inlined
 from microgrid_env.model.problem import Problem
+from microgrid_env.model.records import record_table
 
 # The pieces, from the largest surplus to the largest import.
 CURTAILED, EXPORTED, IMPORTED, ABOVE_LIMIT = range(4)
 PIECE_SIGN = np.array([-1.0, -1.0, 1.0, 1.0])
 
 
-class GridTerms(NamedTuple):
-    """For each step: the bill's slope on each piece, per kW over the step, and the flows' limits."""
+class Terms(NamedTuple):
+    """What a plan takes each step to be like.
+
+    `slopes` is the bill's slope on each piece, per kW over the step. `state_min` holds after the step.
+    """
 
     slopes: np.ndarray
     flow_max_kw: np.ndarray
+    state_min: np.ndarray
+
+
+def floors_before(problem: Problem, terms: Terms) -> np.ndarray:
+    """The lowest state from which each step can keep to `terms`."""
+    return np.vstack(
+        [np.minimum(planning_state(problem, problem.start), problem.state_min), terms.state_min[:-1]]
+    )
 
 
 def piece_widths_kw(problem: Problem) -> np.ndarray:
     return np.array([np.inf, problem.export_limit_kw, problem.import_limit_kw, np.inf])
 
 
-def true_terms(problem: Problem) -> GridTerms:
+def true_terms(problem: Problem) -> Terms:
     sold = np.maximum(problem.export_price, 0) * (problem.export_limit_kw > 0)
     bought = problem.import_price
     slopes = np.column_stack([np.zeros(problem.steps), sold, bought, bought + problem.excess_price])
-    return GridTerms(problem.step_hours * slopes, np.tile(problem.flow_max_kw, (problem.steps, 1)))
+    limits = (np.tile(each, (problem.steps, 1)) for each in (problem.flow_max_kw, problem.state_min))
+    return Terms(problem.step_hours * slopes, *limits)
 
 
 def nonconvex_steps(problem: Problem) -> np.ndarray:
@@ -36,17 +49,44 @@ def nonconvex_steps(problem: Problem) -> np.ndarray:
     return slopes[:, EXPORTED] > slopes[:, IMPORTED]
 
 
-def convex_terms(problem: Problem) -> GridTerms:
-    """A convex stand-in that is true wherever the home imports: a surplus earns at most the import price.
+def one_sided(slopes: np.ndarray, imports: Any) -> np.ndarray:
+    """A convex stand-in that is true where the home `imports`, or else where it has a surplus.
 
-    At a negative price the battery may not discharge, or a plan would burn power by cycling it.
+    On the other side it overstates the bill, so the true bill is the lower of the two stand-ins.
+    A step that is convex stays as it is.
     """
-    slopes, flow_max_kw = true_terms(problem)
-    flow_max_kw[slopes[:, IMPORTED] < 0, DISCHARGE] = 0
-    slopes[:, :IMPORTED] = np.minimum(slopes[:, :IMPORTED], slopes[:, [IMPORTED]])
-    return GridTerms(slopes, flow_max_kw)
+    buying, selling = slopes.copy(), slopes.copy()
+    buying[:, :IMPORTED] = np.minimum(slopes[:, :IMPORTED], slopes[:, [IMPORTED]])
+    selling[:, IMPORTED:] = np.maximum(slopes[:, IMPORTED:], slopes[:, [EXPORTED]])
+    return np.where(np.reshape(imports, (-1, 1)), buying, selling)
+
+
+def bill_table(problem: Problem) -> np.ndarray:
+    """The true bill, as one record per step for `grid_cost`."""
+    limits = {name: getattr(problem, name) for name in ("import_limit_kw", "export_limit_kw")}
+    return record_table(problem.steps, limits, {"slopes": true_terms(problem).slopes})
+
+
+@inlined
+def grid_cost(bill: Any, net_kw: float) -> tuple[float, float]:
+    """One step's bill for one net demand, and its slope."""
+    slopes = bill.slopes
+    if net_kw >= 0:
+        above_kw = max(0.0, net_kw - bill.import_limit_kw)
+        slope = slopes[ABOVE_LIMIT] if above_kw > 0 else slopes[IMPORTED]
+        return slopes[IMPORTED] * (net_kw - above_kw) + slopes[ABOVE_LIMIT] * above_kw, slope
+    curtailed_kw = max(0.0, -net_kw - bill.export_limit_kw)
+    slope = slopes[CURTAILED] if curtailed_kw > 0 else slopes[EXPORTED]
+    return slopes[EXPORTED] * (net_kw + curtailed_kw) - slopes[CURTAILED] * curtailed_kw, slope
+
+
+@inlined
+def kinks_kw(bill: Any) -> tuple[float, float, float]:
+    """The net demands at which the bill's slope changes, in rising order."""
+    return -bill.export_limit_kw, 0.0, bill.import_limit_kw
 
 
 def planning_state(problem: Problem, state: np.ndarray) -> np.ndarray:
-    """A battery below its minimum is planned for as if at it: either way, it cannot discharge."""
-    return np.minimum(np.maximum(state, problem.state_min), problem.state_max)
+    """`state` within its limits. A store that is below its minimum by more than rounding stays there."""
+    nearest = np.minimum(np.maximum(state, problem.state_min), problem.state_max)
+    return np.where((state >= 0) & (nearest - state > 1e-6 * (1 + nearest)), state, nearest)

@@ -2,9 +2,19 @@
 
 import numpy as np
 
-from agents.planning.grid_prices import CURTAILED, convex_terms, planning_state
+from agents.planning.grid_prices import (
+    CURTAILED,
+    PIECE_SIGN,
+    Terms,
+    floors_before,
+    one_sided,
+    piece_widths_kw,
+    planning_state,
+    true_terms,
+)
 from agents.planning.program import Program
 from agents.planning.resolver import HighsResolver
+from agents.planning.sides import Sides
 from agents.planning.stretch import Stretch, Ties, add_stretch
 from microgrid_env.model.names import CHARGE, DISCHARGE, HEATER, TANK_HEATER
 from microgrid_env.model.problem import Problem
@@ -41,23 +51,55 @@ class HorizonPlan:
 
     For a later step, the state before it is pinned where the last plan left it, and the step's equations are
     shifted by the difference from the true state. The past stays solved, and costs no pivots.
+
+    A step that is not convex has the pieces of both stand-ins. Each decision settles the sides anew, and
+    closes the pieces of the other side, so that only bounds ever move.
     """
 
-    def __init__(self, problem: Problem, ties: Ties, resolver: type[HighsResolver]) -> None:
-        program = Program()
+    def __init__(self, problem: Problem, sides: Sides, ties: Ties, resolver: type[HighsResolver]) -> None:
+        program, true = Program(), true_terms(problem)
         start = program.columns(problem.start.shape)
-        steps = np.arange(problem.steps)
-        self._stretch = add_stretch(program, problem, convex_terms(problem), ties, steps, start, _ONE_FUTURE)
-        self._problem, self.resolver = problem, resolver(program)
-        self._states_before = np.vstack([start, self._stretch.states[0]])
-        self._dynamics = self._stretch.dynamics[0] + len(program.costs())
-        self._forecast_columns = self._stretch.forecast_columns[:, 0]
+        self._buying = one_sided(true.slopes, True)
+        stretch = add_stretch(
+            program,
+            problem,
+            true._replace(slopes=self._buying),
+            ties,
+            np.arange(problem.steps),
+            start,
+            _ONE_FUTURE,
+        )
+        self._twofold, kept = np.flatnonzero(sides.nonconvex), stretch.kept_pieces
+        costs = (PIECE_SIGN * one_sided(true.slopes, False) + ties.pieces)[np.ix_(self._twofold, kept)]
+        selling = program.columns(costs.shape, costs, high=0.0)
+        program.put(stretch.balance[0, self._twofold, None], selling, -PIECE_SIGN[kept])
+        self._pieces = np.stack([stretch.pieces[0, self._twofold], selling])
+        self._widths_kw = piece_widths_kw(problem)[kept]
+        self._problem, self._sides, self._stretch, self.resolver = problem, sides, stretch, resolver(program)
+        self._states_before = np.vstack([start, stretch.states[0]])
+        self._dynamics = stretch.dynamics[0] + len(program.costs())
+        self._forecast_columns = stretch.forecast_columns[:, 0]
         self._open_bounds = program.bounds()
         self._bounds = self._open_bounds.copy()
-        self._step, self._solution = problem.steps, np.zeros(0)
+        self._step, self._solution, self._is_settled = problem.steps, np.zeros(0), False
+
+    def _settle(self, step: int, state: np.ndarray, net_load_kw: np.ndarray) -> None:
+        terms, stretch = self._sides.terms(step, state, net_load_kw), self._stretch
+        self._bounds[1, stretch.flows[0, step:]] = terms.flow_max_kw
+        self._bounds[0, stretch.states[0, step:]] = terms.state_min
+        coming = self._twofold >= step
+        ahead = self._twofold[coming] - step
+        buys = (terms.slopes[ahead] == self._buying[step + ahead]).all(axis=1)
+        # Finite, because the dual simplex may have to put a piece that opens at its upper bound.
+        reach_kw = np.abs(net_load_kw[ahead, None]) + self._problem.flow_max_kw.sum() + 1
+        is_open = np.stack([buys, ~buys])[..., None]
+        self._bounds[1, self._pieces[:, coming]] = is_open * np.minimum(self._widths_kw, reach_kw)
 
     def _solve(self, step: int, state: np.ndarray, future_kw: np.ndarray) -> None:
         problem, before = self._problem, self._states_before[step]
+        was_settled, self._is_settled = self._is_settled, not self._sides.is_convex_from(step, state)
+        if self._is_settled or was_settled:
+            self._settle(step, state, future_kw[0])
         pinned = self._solution[before] if step else state
         self._bounds[:, self._forecast_columns[:, step:]] = self._stretch.forecast_bounds(*future_kw)
         self._bounds[:, before] = pinned
@@ -79,9 +121,11 @@ class HorizonPlan:
 class FanPlan:
     """Futures that share their first decision. After `length` steps, their mean state goes on alone."""
 
-    def __init__(self, problem: Problem, ties: Ties, first: int, length: int, weights: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, terms: Terms, ties: Ties, first: int, length: int, weights: np.ndarray
+    ) -> None:
         program = Program()
-        self._problem, terms = problem, convex_terms(problem)
+        self._problem, self._floor = problem, floors_before(problem, terms)[first]
         self._start = program.columns(problem.start.shape)
         steps = np.arange(first, problem.steps)
         fan = add_stretch(program, problem, terms, ties, steps[:length], self._start, weights)
@@ -101,7 +145,7 @@ class FanPlan:
 
     def first_flows_kw(self, state: np.ndarray, fan_kw: np.ndarray, tail_kw: np.ndarray) -> np.ndarray:
         """`fan_kw` and `tail_kw` hold net load and hot water, each of shape (futures, steps)."""
-        self._bounds[:, self._start] = planning_state(self._problem, state)
+        self._bounds[:, self._start] = np.clip(state, self._floor, self._problem.state_max)
         for stretch, future_kw in zip(self._stretches, (fan_kw, tail_kw), strict=False):
             self._bounds[:, stretch.forecast_columns] = stretch.forecast_bounds(*future_kw)
         return self.resolver.solve(self._bounds)[self._stretches[0].flows[0, 0]]

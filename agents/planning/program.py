@@ -121,6 +121,8 @@ class Solver:
             self._highs.run()
             if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
                 return self._highs.getSolution()
+            if status == highspy.HighsModelStatus.kSolutionLimit:  # the limit on nodes
+                break
             self._highs.clearSolver()
             self._highs.setOptionValue("simplex_scale_strategy", 2)
         raise SolverError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}")
@@ -136,6 +138,11 @@ class Solver:
         # HiGHS numbers row r as −1 − r, and gives its slack the opposite sign.
         inverse *= np.where(basic < 0, -1.0, 1.0)
         return np.where(basic < 0, self._highs.getNumCol() - 1 - basic, basic).astype(np.int64), inverse
+
+    @property
+    def proven_bound(self) -> float:
+        """What a mixed-integer search has shown that no solution is below."""
+        return self._highs.getInfo().mip_dual_bound / self.cost_scale
 
     @property
     def value(self) -> float:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.planning.grid_prices import PIECE_SIGN, GridTerms, piece_widths_kw
-from agents.planning.program import Program
+from agents.planning.grid_prices import PIECE_SIGN, Terms, piece_widths_kw
+from agents.planning.program import Program, Solver
 from microgrid_env.model.names import INDOOR, TANK
 from microgrid_env.model.problem import Problem
 
@@ -30,6 +30,7 @@ class Stretch:
     flows: np.ndarray
     states: np.ndarray
     dynamics: np.ndarray
+    balance: np.ndarray
     net_load: np.ndarray
     pieces: np.ndarray
     kept_pieces: np.ndarray
@@ -52,16 +53,19 @@ class Stretch:
         bounds[1, 2] = capacity_kwh - bounds[1, 1]
         return bounds
 
+    def set_future(self, solver: Solver, net_load_kw: np.ndarray, hot_water_kw: np.ndarray) -> None:
+        low, high = self.forecast_bounds(net_load_kw, hot_water_kw)
+        solver.bound_columns(self.forecast_columns.ravel(), low.ravel(), high.ravel())
+
 
 def add_stretch(
     program: Program,
     problem: Problem,
-    terms: GridTerms,
+    terms: Terms,
     ties: Ties,
     steps: np.ndarray,
     start: np.ndarray,
     weights: np.ndarray,
-    state_min: np.ndarray | None = None,
 ) -> Stretch:
     """Add `steps`, once for each of the futures that `weights` weighs, from the state columns `start`.
 
@@ -70,11 +74,10 @@ def add_stretch(
     shape = (len(weights), len(steps))
     weight, ties = weights[:, None, None], ties.at(steps)
     size = len(problem.start)
-    low = problem.state_min if state_min is None else state_min
     flows = program.columns(
         (*shape, len(problem.grid_sign)), weight * ties.flows, high=terms.flow_max_kw[steps]
     )
-    states = program.columns((*shape, size), low=low, high=problem.state_max)
+    states = program.columns((*shape, size), low=terms.state_min[steps], high=problem.state_max)
     served = program.columns(shape, -weights[:, None] * problem.shortage_price[steps], high=0.0)
 
     dynamics = program.rows((*shape, size), problem.drift[steps], problem.drift[steps])
@@ -99,10 +102,9 @@ def add_stretch(
         cost = weights[:, None] * problem.discomfort_price * problem.step_hours
         _charge_shortfall(program, states[:, followed, INDOOR], problem.setpoint_c[steps[followed] + 1], cost)
     if steps[-1] == problem.steps - 1:
-        _charge_shortfall(
-            program, states[:, -1], problem.end_target, weights[:, None] * problem.final_price[-1]
-        )
-    return Stretch(problem, steps, flows, states, dynamics, net_load, pieces, kept, served)
+        target, price = problem.end_shortfall
+        _charge_shortfall(program, states[:, -1], target, weights[:, None] * price)
+    return Stretch(problem, steps, flows, states, dynamics, balance, net_load, pieces, kept, served)
 
 
 def _charge_shortfall(program: Program, columns: np.ndarray, target: np.ndarray, price: np.ndarray) -> None:

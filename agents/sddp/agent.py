@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from agents.base import (
     Arrays,
     Planner,
     action_of_flows,
-    hot_water_kw,
+    mean_future_kw,
     net_load_kw,
     require_choice,
     require_count,
@@ -18,19 +19,21 @@ from agents.base import (
     state_of,
 )
 from agents.heuristic import HeuristicAgent
-from agents.planning.grid_prices import nonconvex_steps, planning_state
+from agents.planning.grid_prices import Terms, nonconvex_steps, planning_state
 from agents.planning.program import SolverError
+from agents.planning.sides import Sides
 from agents.sddp import storage
 from agents.sddp.compiled_solver import CompiledSolver
 from agents.sddp.compiled_stage import Model, solve_stage
 from agents.sddp.cuts import Cuts
 from agents.sddp.highs_solver import HighsSolver
-from agents.sddp.lattice import Lattice, independent_lattice
+from agents.sddp.lattice import POINT, Lattice, independent_lattice
 from agents.sddp.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.solver import StageSolver
 from agents.sddp.stages import stage_table
 from agents.sddp.training import (
+    Gap,
     GapClosed,
     Iteration,
     IterationLimit,
@@ -40,7 +43,7 @@ from agents.sddp.training import (
     policy_gap,
 )
 from microgrid_env.jit import kernel
-from microgrid_env.model.names import HOT_WATER, INDOOR, LOAD, OBS_STATE, OBS_STEP, OBS_UNCERTAIN, PV
+from microgrid_env.model.names import HOT_WATER, INDOOR, LOAD, OBS_STEP, OBS_UNCERTAIN, PV
 from microgrid_env.model.physics import write_action_of_flows
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
@@ -51,21 +54,27 @@ BOUND_PASSES = 40
 
 
 @kernel
+def _find_regimes(regimes: Regimes, obs: np.ndarray, seen: np.ndarray) -> None:
+    for row in range(len(obs)):
+        net_kw = obs[row, OBS_UNCERTAIN + LOAD] - obs[row, OBS_UNCERTAIN + PV]
+        seen[row].regime = regime_of(
+            regimes, int(obs[row, OBS_STEP]), net_kw, obs[row, OBS_UNCERTAIN + HOT_WATER]
+        )
+
+
+@kernel
 def _decide(
     model: Model,
-    regimes: Regimes,
-    sees: bool,
     limit_kw: np.ndarray,
     obs: np.ndarray,
+    states: np.ndarray,
+    seen: np.ndarray,
     actions: np.ndarray,
     first: int,
 ) -> int:
     """Fill `actions` from row `first` on. Returns the row that failed, or the number of rows."""
     for row in range(first, len(obs)):
-        step = int(obs[row, OBS_STEP])
-        net_kw = obs[row, OBS_UNCERTAIN + LOAD] - obs[row, OBS_UNCERTAIN + PV]
-        regime = regime_of(regimes, step, net_kw, obs[row, OBS_UNCERTAIN + HOT_WATER])
-        if not solve_stage(model, step, regime, obs[row, OBS_STATE:OBS_UNCERTAIN], net_kw if sees else 0.0):
+        if not solve_stage(model, int(obs[row, OBS_STEP]), states[row], seen[row], False):
             return row
         write_action_of_flows(limit_kw, model.work[0].z, actions[row])
     return len(obs)
@@ -138,7 +147,9 @@ class SDDPAgent(Planner):
         ]
         for index, row in enumerate(rows):
             recent = gaps[index - min(index // 4, 40) : index + 1]
-            row["upper_bound"] = row["lower_bound"] + sum(recent) / len(recent)
+            row["upper_bound"] = (
+                math.nan if self.risk.weight else row["lower_bound"] + sum(recent) / len(recent)
+            )
         return rows
 
     def _lattice(self, problem: Problem, scenarios: Scenarios, points: int) -> tuple[Lattice, Regimes]:
@@ -146,20 +157,28 @@ class SDDPAgent(Planner):
             problem.steps
         )
 
-    def _attach(self, problem: Problem, solver: StageSolver, regimes: Regimes) -> None:
-        self._earlier_handovers = self.handovers
-        self._problem, self._solver, self._regimes = problem, solver, regimes
+    def _carry(self) -> np.ndarray | None:
+        """For the variant whose state ends with the deviations of load and PV, as `stage_table` takes it."""
+        return None
+
+    def _deviations_kw(self, obs: np.ndarray) -> np.ndarray | None:
+        return None
+
+    def _attach(self, problem: Problem, solver: StageSolver, regimes: Regimes, terms: Terms) -> None:
+        self._earlier_handovers, self._first_step = self.handovers, 0
+        self._problem, self._solver, self._regimes, self._terms = problem, solver, regimes, terms
         self.stand_in_steps = nonconvex_steps(problem)
 
-    def _stopping_rules(self, problem: Problem) -> tuple[StoppingRule, list[StoppingRule]]:
+    def _stopping_rules(
+        self, problem: Problem, measure: Callable[[int], Gap]
+    ) -> tuple[StoppingRule, list[StoppingRule]]:
         """The rule that means success, and the limits that end training short of it."""
         cost_scale = problem.step_hours * max(np.abs(problem.import_price).sum(), 1e-3)
         limits: list[StoppingRule] = [TimeLimit(60 * self.minutes)] if self.minutes else []
         if self.iterations:
             return IterationLimit(self.iterations), limits
-        return self.stop or GapClosed(self.tolerance * cost_scale), limits or [
-            IterationLimit(MOST_ITERATIONS)
-        ]
+        goal = self.stop or GapClosed(self.tolerance * cost_scale, measure)
+        return goal, limits or [IterationLimit(MOST_ITERATIONS)]
 
     def fit(
         self, problem: Problem, scenarios: Scenarios, progress: Callable[[str], None] | None = None
@@ -167,20 +186,24 @@ class SDDPAgent(Planner):
         """Train. Interrupted after its first iteration, the agent keeps the policy reached so far."""
         scenarios.require_steps(problem.steps, "The training scenarios")
         lattice, regimes = self._lattice(problem, scenarios, self.points)
-        cuts = Cuts.with_final_cost(problem, lattice.regimes)
-        solver = SOLVERS[self.solver_name](stage_table(problem), lattice, cuts, self.risk)
-        start, random = planning_state(problem, problem.start), np.random.default_rng(self.seed)
+        terms = Sides(problem, mean_future_kw(scenarios)).usual_terms()
+        stages = stage_table(problem, terms, self._carry())
+        start, random = np.zeros(stages["drift"].shape[1]), np.random.default_rng(self.seed)
+        start[: len(problem.start)] = planning_state(problem, problem.start)
+        cuts = Cuts.with_final_cost(problem, lattice.regimes, len(start))
+        solver = SOLVERS[self.solver_name](stages, lattice, cuts, self.risk)
         # The first step's discomfort is in no stage, as no decision can change it.
         opening = (
             problem.step_hours * problem.discomfort_price * max(0, problem.setpoint_c[0] - start[INDOOR])
         )
-        goal, limits = self._stopping_rules(problem)
+        measure = partial(policy_gap, solver, start, random)
+        goal, limits = self._stopping_rules(problem, measure)
         self.log = []
         for iteration in iterate(solver, start, random):
             self.log.append(iteration._replace(lower_bound=iteration.lower_bound + opening))
             self.diagnostics = {"lower_bound": self.log[-1].lower_bound, "iterations": len(self.log)}
             if len(self.log) == 1:
-                self._attach(problem, solver, regimes)
+                self._attach(problem, solver, regimes, terms)
             if progress and len(self.log) % 10 == 0:
                 progress(f"iteration {len(self.log)}, lower bound {self.log[-1].lower_bound:.4f}")
             if (reached := goal(self.log)) or any(limit(self.log) for limit in limits):
@@ -188,26 +211,47 @@ class SDDPAgent(Planner):
         self.notes = (
             [] if reached else [f"training stopped at its limit of {len(self.log)} iterations, unconverged"]
         )
-        self._finish(scenarios, start, random)
+        self._bound_from_above(getattr(goal, "confirmed", None), measure)
+        if self.online_points not in (None, self.points):
+            lattice, regimes = self._lattice(problem, scenarios, self.online_points or self.points)
+            online = type(solver)(stages, lattice, solver.cuts, self.risk)
+            self._attach(problem, online, regimes, terms)
+            policy_gap(online, start, random, BOUND_PASSES)  # fills the new solver's cache
         return self
 
-    def _finish(self, scenarios: Scenarios, start: np.ndarray, random: np.random.Generator) -> None:
-        gap, half_width = policy_gap(self.solver, start, random, BOUND_PASSES)
-        self.diagnostics |= {
-            "upper_bound": self.diagnostics["lower_bound"] + gap,
-            "upper_bound_ci95": half_width,
-        }
-        if self.online_points not in (None, self.points):
-            lattice, regimes = self._lattice(self.problem, scenarios, self.online_points or self.points)
-            online = type(self.solver)(self.solver.stages, lattice, self.solver.cuts, self.risk)
-            self._attach(self.problem, online, regimes)
-            policy_gap(online, start, random, BOUND_PASSES)  # fills the new solver's cache
+    def _bound_from_above(self, confirmed: Gap | None, measure: Callable[[int], Gap]) -> None:
+        if self.risk.weight:
+            self.notes.append(
+                "a risk measure has no upper bound, so how near the optimum it is cannot be shown"
+            )
+        # With a sequel the bounds include a value that is never billed, and no result shows them.
+        unknown = self.risk.weight or (self.problem.sequel and not confirmed)
+        gap = Gap(math.nan, math.nan) if unknown else confirmed or measure(BOUND_PASSES)
+        upper_bound = self.diagnostics["lower_bound"] + gap.mean
+        self.diagnostics |= {"upper_bound": upper_bound, "upper_bound_ci95": gap.half_width}
+
+    def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
+        """Train again on the rest of the plan, from where the home is now."""
+        step = int(obs[OBS_STEP])
+        self.fit(problem.from_step(step, state_of(obs)), scenarios.from_step(step))
+        self._first_step, self.stand_in_steps = step, nonconvex_steps(problem)
+
+    def _situations(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each observation: the stage's state, and the point that the decision comes after."""
+        states, seen, sees = state_of(obs), np.zeros(len(obs), POINT), self.problem.home.sees_current_step
+        if self._regimes.size > 1:
+            _find_regimes(self._regimes, obs, seen)
+        if sees:
+            seen["net_load_kw"] = net_load_kw(obs)
+        if (deviations_kw := self._deviations_kw(obs)) is None:
+            return states.copy(), seen
+        # Where the step is seen, its deviations are known whole, and nothing is left to carry over.
+        seen["shocks_kw"] = deviations_kw * sees
+        return np.hstack([states, deviations_kw * (not sees)]), seen
 
     def _flows_kw(self, obs: np.ndarray) -> np.ndarray:
-        step, net_kw = int(obs[OBS_STEP]), float(net_load_kw(obs))
-        regime = regime_of(self._regimes, step, net_kw, float(hot_water_kw(obs)))
-        seen_kw = net_kw if self.problem.home.sees_current_step else 0.0
-        return self.solver.solve(step, regime, state_of(obs), seen_kw).flows_kw
+        states, seen = self._situations(obs[None])
+        return self.solver.solve(int(obs[OBS_STEP]), states[0], seen[0]).flows_kw
 
     def _act_alone(self, obs: np.ndarray) -> np.ndarray:
         try:
@@ -220,12 +264,12 @@ class SDDPAgent(Planner):
         return self.act_batch(obs)[0]
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        obs, problem, solver = self._checked(obs), self.problem, self.solver
+        obs, solver = self._checked(obs), self.solver
         if not isinstance(solver, CompiledSolver):
             return np.array([self._act_alone(row) for row in obs])
         actions, row = np.empty((len(obs), 3), np.float32), 0
-        setting = solver.model, self._regimes, problem.home.sees_current_step, problem.flow_max_kw
-        while (row := _decide(*setting, obs, actions, row)) < len(obs):
+        given = solver.model, self.problem.flow_max_kw, obs, *self._situations(obs), actions
+        while (row := _decide(*given, row)) < len(obs):
             actions[row] = self._act_alone(obs[row])
             row += 1
         return actions
@@ -235,21 +279,29 @@ class SDDPAgent(Planner):
         return {"points": self.points, "solver": self.solver_name, "seed": self.seed, **risk}
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
-        arrays = storage.to_arrays(self.solver, self._regimes) | {"log": np.array(self.log)}
-        return {"options": self._settings(), "diagnostics": self.diagnostics}, arrays
+        arrays = storage.to_arrays(self.solver, self._regimes, self._terms) | {"log": np.array(self.log)}
+        return {"options": self._settings(), "diagnostics": _finite(self.diagnostics)}, arrays
+
+    def _restore(self, problem: Problem, arrays: Arrays) -> Self:
+        terms = storage.terms_from_arrays(arrays, problem)
+        stages = stage_table(problem, terms, self._carry())
+        self._attach(
+            problem, *storage.from_arrays(arrays, SOLVERS[self.solver_name], stages, self.risk), terms
+        )
+        self.log = [Iteration(*row) for row in arrays["log"].tolist()]
+        return self
 
     @classmethod
     def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
-        agent = cls(**settings["options"])
-        solver, regimes = storage.from_arrays(
-            arrays, SOLVERS[agent.solver_name], stage_table(problem), agent.risk
-        )
-        agent._attach(problem, solver, regimes)
-        agent.diagnostics = {
-            name: value for name, value in settings["diagnostics"].items() if math.isfinite(value)
-        }
-        agent.log = [Iteration(*row) for row in arrays["log"].tolist()]
+        agent = cls(**settings["options"])._restore(problem, arrays)
+        agent.diagnostics = _finite(settings["diagnostics"])
+        if agent.risk.weight:  # a file may hold one that was sampled under the wrong law
+            agent.diagnostics |= dict.fromkeys(("upper_bound", "upper_bound_ci95"), math.nan)
         return agent
+
+
+def _finite(numbers: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in numbers.items() if math.isfinite(value)}
 
 
 class MarkovSDDPAgent(SDDPAgent):

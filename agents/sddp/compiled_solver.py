@@ -1,5 +1,7 @@
 """The default stage solver: whole passes in compiled code, with HiGHS behind it for a stage that fails."""
 
+from typing import Any
+
 import numpy as np
 
 from agents.sddp.compiled_stage import (
@@ -26,14 +28,15 @@ SELECTION_PERIOD = 32
 
 @kernel
 def _evaluate(model: Model, step: int, regime: int, state: np.ndarray, optima: np.ndarray) -> bool:
-    """Leave V and its slope in `work`. `optima[k]` gets seen point k's y, slope and value."""
+    """Leave V and its slope in `work`. `optima[k]` gets seen point k's q, slope and value."""
     work, points = model.work[0], model.lattice.seen[step, regime]
     count, states = point_count(points), len(work.state)
     for point in range(count):
-        if not solve_stage(model, step, points[point].regime, state, points[point].net_load_kw):
+        again = point > 0 and points[point].regime == points[point - 1].regime
+        if not solve_stage(model, step, state, points[point], again):
             return False
         cache_active_cuts(model, step, points[point].regime)
-        optima[point, 2, 0] = work.value
+        optima[point, 2, 0], optima[point, 0, states] = work.value, work.q[states]
         for entry in range(states):
             optima[point, 0, entry], optima[point, 1, entry] = work.q[entry], work.state_slope[entry]
     values, weights = model.scratch.costs, model.scratch.weights
@@ -59,9 +62,12 @@ def _forward(model: Model, path: Path, optima: np.ndarray, first: int) -> int:
         path.gaps[step] = model.work[0].node_value - bound_at(
             model.cuts, step, regime, state, model.scratch.values
         )
-        seen = model.lattice.seen[step, regime]
-        point = drawn_point(seen, path.chances[step, 0])
-        move_on(model.stages, model.lattice, step, seen[point].regime, optima[point, 0], path)
+        seen, scratch = model.lattice.seen[step, regime], model.scratch
+        risk_weights(path.measure, seen, point_count(seen), scratch.costs, scratch.weights)
+        point = drawn_point(scratch.weights, point_count(seen), path.chances[step, 0])
+        move_on(
+            model.stages, model.lattice, model.cuts, step, seen[point].regime, optima[point, 0], path, scratch
+        )
     return DONE
 
 
@@ -98,7 +104,7 @@ class CompiledSolver(StageSolver):
         # Tiny, distinct costs on the flows break ties without moving the bound.
         self.work["cost"][0] = [*(1e-9 * np.sqrt(np.arange(2, flows + 2))), *[1.0] * BOUND_COUNT]
         self.work["pivot_limit"] = PIVOT_LIMIT
-        self._optima = np.zeros((lattice.seen.shape[2], 3, states))
+        self._optima = np.zeros((lattice.seen.shape[2], 3, states + 1))
         self._backward_passes = 0
         self._assemble()
 
@@ -112,12 +118,12 @@ class CompiledSolver(StageSolver):
         self.handovers += 1
         return HighsSolver(self.stages, self.lattice, self.cuts, self.risk)
 
-    def solve(self, step: int, regime: int, state: np.ndarray, seen_kw: float) -> Solution:
-        if not solve_stage(self.model, step, regime, state, seen_kw):
-            return self._hand_over().solve(step, regime, state, seen_kw)
+    def solve(self, step: int, state: np.ndarray, seen: Any) -> Solution:
+        if not solve_stage(self.model, step, state, seen, False):
+            return self._hand_over().solve(step, state, seen)
         work = self.work[0]
         flows_kw = work["z"][:-BOUND_COUNT].copy()
-        return Solution(float(work["value"]), work["state_slope"].copy(), flows_kw, work["q"][:-1].copy())
+        return Solution(float(work["value"]), work["state_slope"].copy(), flows_kw, work["q"].copy())
 
     def forward(self, path: Path) -> None:
         step = 0

@@ -14,7 +14,7 @@ import numpy as np
 
 from agents.sddp import simplex
 from agents.sddp.cuts import Cuts, highest
-from agents.sddp.lattice import Lattice
+from agents.sddp.lattice import SHOCKS, Lattice
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.tangents import Scratch, bill_tangent, future_tangent, point_count
 from microgrid_env.jit import inlined, kernel
@@ -65,7 +65,7 @@ def work_type(states: int, flows: int) -> np.dtype:
     return np.dtype(
         [
             *simplex.basis_fields(variables),
-            *((name, float, (size,)) for name in ("q_idle", "q", "slope")),
+            *((name, float, (size,)) for name in ("q_idle", "q", "slope", "seen", "change")),
             *((name, float, (states,)) for name in ("state", "state_slope", "node_slope")),
             ("row_slopes", float, (variables, size)),
             ("row_intercepts", float, (variables,)),
@@ -224,7 +224,7 @@ def _read_off(stage: Any, work: Any) -> None:
     work.state_slope[:] = 0
     for place in range(len(work.z)):
         work.value += work.dual[place] * work.rhs[place]
-    for entry in range(len(work.state)):
+    for entry in range(len(work.q)):
         slope = 0.0
         for place in range(len(work.z)):
             slope += work.dual[place] * work.row_slopes[place, entry]
@@ -232,20 +232,52 @@ def _read_off(stage: Any, work: Any) -> None:
             work.state_slope[column] += slope * stage.transition[entry, column]
 
 
+@inlined
+def _see(stage: Any, work: Any, seen: Any) -> None:
+    """Move `q_idle` to this seen draw from the one before, and leave the difference in `change`."""
+    load = len(work.state)
+    work.change[:] = 0
+    work.change[load] = seen.net_load_kw - work.seen[load]
+    for shock in range(SHOCKS if stage.deviations else 0):
+        work.change[load - SHOCKS + shock] = seen.shocks_kw[shock] - work.seen[load - SHOCKS + shock]
+    for entry in range(len(work.q)):
+        work.seen[entry] += work.change[entry]
+        work.q_idle[entry] += work.change[entry]
+
+
+@inlined
+def _follow_change(work: Any) -> None:
+    """Only the right-hand sides have moved, so the last optimum's basis is still dual feasible."""
+    for place in range(len(work.z)):
+        rise = 0.0
+        for entry in range(len(work.q)):
+            rise += work.row_slopes[place, entry] * work.change[entry]
+        work.rhs[place] += rise
+        for column in range(len(work.z)):
+            work.z[column] += rise * work.inverse[place, column]
+
+
 @kernel
-def solve_stage(model: Model, step: int, regime: int, state: np.ndarray, seen_kw: float) -> bool:
-    """Leave the flows in `work.z`, with `q`, `value` and `state_slope`. False means: ask HiGHS instead."""
-    stage, work = model.stages[step], model.work[0]
-    states = len(work.state)
-    for entry in range(states):
-        work.state[entry] = min(max(state[entry], stage.state_min[entry]), stage.state_max[entry])
-    for entry in range(states):
-        work.q_idle[entry] = stage.drift[entry]
-        for column in range(states):
-            work.q_idle[entry] += stage.transition[entry, column] * work.state[column]
-    work.q_idle[states] = seen_kw
-    count = point_count(model.lattice.unseen[step, regime])
-    _start(model, step, regime, count, work)
+def solve_stage(model: Model, step: int, state: np.ndarray, seen: Any, again: bool) -> bool:
+    """Leave the flows in `work.z`, with `q`, `value` and `state_slope`. False means: ask HiGHS instead.
+
+    `seen` is the point that was drawn before the decision. With `again`, the last solve differed from this
+    one in that point's net load and shocks only, and its optimum is the start.
+    """
+    stage, work, regime = model.stages[step], model.work[0], seen.regime
+    states, count = len(work.state), point_count(model.lattice.unseen[step, regime])
+    if not again:
+        for entry in range(states):
+            work.state[entry] = min(max(state[entry], stage.floor[entry]), stage.state_max[entry])
+        for entry in range(len(work.q)):
+            work.q_idle[entry], work.seen[entry] = stage.drift[entry] if entry < states else 0.0, 0.0
+            for column in range(states):
+                work.q_idle[entry] += stage.transition[entry, column] * work.state[column]
+    _see(stage, work, seen)
+    if again:
+        _follow_change(work)
+    else:
+        _start(model, step, regime, count, work)
     for _ in range(work.pivot_limit):
         _locate(stage, work)
         rhs, intercept, kind = _violated_limit(stage, work), 0.0, OTHER
@@ -289,4 +321,4 @@ def cache_active_cuts(model: Model, step: int, regime: int) -> None:
         for entry in range(len(work.q)):
             kept.planes[step, regime, entry, slot] = work.row_slopes[place, entry]
         kept.planes[step, regime, len(work.q), slot] = work.row_intercepts[place]
-        last_used[slot] = work.clock
+        last_used[slot], work.row_kinds[place] = work.clock, slot

@@ -33,13 +33,12 @@ class Cuts(NamedTuple):
         )
 
     @classmethod
-    def with_final_cost(cls, problem: Problem, regimes: int) -> "Cuts":
+    def with_final_cost(cls, problem: Problem, regimes: int, states: int) -> "Cuts":
         """Σ κ·max(0, target − x) is exactly the highest of one plane per subset of the states."""
-        states = len(problem.start)
-        subsets = np.array(list(itertools.product([0, 1], repeat=states)))
-        prices = np.unique(subsets * problem.final_price[-1], axis=0)
+        target, price = (np.pad(each, (0, states - len(each))) for each in problem.end_shortfall)
+        prices = np.unique(np.array(list(itertools.product([0, 1], repeat=states))) * price, axis=0)
         cuts = cls.blank(problem.steps, regimes, states, max(_FIRST_CAPACITY, len(prices)))
-        cuts.planes[-1, :, :, : len(prices)] = np.column_stack([-prices, prices @ problem.end_target]).T
+        cuts.planes[-1, :, :, : len(prices)] = np.column_stack([-prices, prices @ target]).T
         cuts.counts[-1] = len(prices)
         return cuts
 

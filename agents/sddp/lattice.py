@@ -7,8 +7,15 @@ import numpy as np
 from agents.sddp.quantize import Law, quantize
 from microgrid_env.scenarios.scenario_set import Scenarios
 
+SHOCKS = 2  # to the deviations of load and of PV, where the state has those as its last entries
 POINT = np.dtype(
-    [("probability", float), ("net_load_kw", float), ("hot_water_kw", float), ("regime", np.int64)],
+    [
+        ("probability", float),
+        ("net_load_kw", float),
+        ("hot_water_kw", float),
+        ("regime", np.int64),
+        ("shocks_kw", float, (SHOCKS,)),
+    ],
     align=True,
 )
 
@@ -20,7 +27,7 @@ class Lattice(NamedTuple):
     of `unseen[step, that regime]` comes after, and names the next step's regime. The net load is the sum of
     the two. In a home that does not see the current step, `seen` is one point of zero that keeps the regime.
 
-    Points are sorted by regime, then by hot water, and those that pad a row have a probability of zero.
+    Points are sorted by regime, hot water and net load, and those that pad a row have a probability of zero.
     A `seen` row that is all padding belongs to a regime that never occurs.
     """
 
@@ -42,12 +49,19 @@ class Lattice(NamedTuple):
         return int(self.seen.shape[1])
 
 
-def put_law(row: np.ndarray, law: Law, regime: Any = 0) -> None:
+def put_law(row: np.ndarray, law: Law, regime: Any = 0, shocks_kw: Any = 0.0) -> None:
     """Write `law` into one row of a lattice. `regime` is one number, or one per point."""
     points = np.empty(len(law.probability), POINT)
     points["probability"], points["net_load_kw"], points["hot_water_kw"] = law
-    points["regime"] = regime
-    row[: len(points)] = points[np.lexsort([law.hot_water_kw, points["regime"]])]
+    points["regime"], points["shocks_kw"] = regime, shocks_kw
+    row[: len(points)] = points[np.lexsort([law.net_load_kw, law.hot_water_kw, points["regime"]])]
+
+
+def seen_points(net_load_kw: Any, regime: Any = 0, shocks_kw: Any = 0.0) -> np.ndarray:
+    """The points that real decisions come after."""
+    points = np.zeros(np.size(net_load_kw), POINT)
+    points["net_load_kw"], points["regime"], points["shocks_kw"] = net_load_kw, regime, shocks_kw
+    return points
 
 
 NOTHING = Law(np.ones(1), np.zeros(1), np.zeros(1))

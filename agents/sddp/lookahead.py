@@ -10,7 +10,7 @@ from agents.planning.grid_prices import planning_state
 from agents.sddp.agent import SDDPAgent
 from agents.sddp.compiled_solver import CompiledSolver
 from agents.sddp.cuts import Cuts
-from agents.sddp.lattice import Lattice, put_samples
+from agents.sddp.lattice import Lattice, put_samples, seen_points
 from agents.sddp.regimes import DRAWING_KW, Pool, bin_edges_kw, enough
 from agents.sddp.solver import Path
 from agents.sddp.storage import points_from_array, points_to_array
@@ -126,7 +126,9 @@ class MPCSDDPAgent(SDDPAgent):
                 path.chances[:] = (0.5 + 0.618034 * count) % 1
                 window.forward(path)
                 window.backward(path)
-        flows_kw = window.solve(0, 0, state, net_kw if self.problem.home.sees_current_step else 0.0).flows_kw
+        flows_kw = window.solve(
+            0, state, seen_points(net_kw * self.problem.home.sees_current_step)[0]
+        ).flows_kw
         self._earlier_handovers += window.handovers
         return flows_kw
 

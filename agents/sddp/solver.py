@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.sddp.cuts import Cuts
-from agents.sddp.lattice import Lattice
-from agents.sddp.risk import MeanCVaR
+from agents.sddp.lattice import SHOCKS, Lattice
+from agents.sddp.risk import EXPECTATION, MeanCVaR, risk_weights
+from agents.sddp.tangents import Scratch, point_count, weigh_outcomes
 from microgrid_env.jit import inlined, kernel
 from microgrid_env.model.names import TANK
 
@@ -16,12 +17,14 @@ class Path(NamedTuple):
     """One forward pass. `chances` has two uniform numbers per step, for the seen and the unseen draw.
 
     `gaps[t]` is how far the cuts at step t lie below the stage's own optimum, at the state that was visited.
+    Points are drawn by their weights under `measure`.
     """
 
     states: np.ndarray
     regimes: np.ndarray
     gaps: np.ndarray
     chances: np.ndarray
+    measure: MeanCVaR = EXPECTATION
 
     @classmethod
     def standing_at(cls, state: np.ndarray, steps: int) -> "Path":
@@ -34,24 +37,38 @@ class Path(NamedTuple):
 
 
 @inlined
-def drawn_point(points: np.ndarray, chance: float) -> int:
-    for point in range(len(points) - 1):
-        chance -= points[point].probability
-        if chance < 0 or points[point + 1].probability == 0:
+def drawn_point(weights: np.ndarray, count: int, chance: float) -> int:
+    for point in range(count - 1):
+        chance -= weights[point]
+        if chance < 0:
             return point
-    return len(points) - 1
+    return count - 1
 
 
 @kernel
 def move_on(
-    stages: np.ndarray, lattice: Lattice, step: int, regime: int, before_draw: np.ndarray, path: Path
+    stages: np.ndarray,
+    lattice: Lattice,
+    cuts: Cuts,
+    step: int,
+    regime: int,
+    q: np.ndarray,
+    path: Path,
+    scratch: Scratch,
 ) -> None:
     """Draw the unseen point of the decision's `regime`, and write the path's next state and regime."""
     stage: Any = stages[step]
-    points = lattice.unseen[step, regime]
-    point = points[drawn_point(points, path.chances[step, 1])]
-    for entry in range(path.states.shape[1]):
-        value = before_draw[entry] - (stage.draw_hours * point.hot_water_kw if entry == TANK else 0.0)
+    points, states = lattice.unseen[step, regime], path.states.shape[1]
+    count = point_count(points)
+    if path.measure.weight:
+        weigh_outcomes(stage, points, count, cuts, step, path.measure, q, scratch)
+    else:
+        risk_weights(path.measure, points, count, scratch.costs, scratch.weights)
+    point = points[drawn_point(scratch.weights, count, path.chances[step, 1])]
+    for entry in range(states):
+        value = q[entry] - (stage.draw_hours * point.hot_water_kw if entry == TANK else 0.0)
+        if entry >= states - stage.deviations:
+            value += point.shocks_kw[entry - states + SHOCKS]
         path.states[step + 1, entry] = min(max(value, stage.state_min[entry]), stage.state_max[entry])
     path.regimes[step + 1] = point.regime
 
@@ -60,7 +77,7 @@ class Solution(NamedTuple):
     value: float
     state_slope: np.ndarray
     flows_kw: np.ndarray
-    before_draw: np.ndarray
+    q: np.ndarray
 
 
 class StageSolver(ABC):
@@ -72,8 +89,8 @@ class StageSolver(ABC):
         self.stages, self.lattice, self.cuts, self.risk = stages, lattice, cuts, risk
 
     @abstractmethod
-    def solve(self, step: int, regime: int, state: np.ndarray, seen_kw: float) -> Solution:
-        """One decision. It leaves the policy as it is."""
+    def solve(self, step: int, state: np.ndarray, seen: Any) -> Solution:
+        """One decision, after the point `seen`. It leaves the policy as it is."""
 
     @abstractmethod
     def forward(self, path: Path) -> None:

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 
 from agents.base import Arrays, stored_array
+from agents.planning.grid_prices import Terms, true_terms
+from agents.planning.sides import importing_terms
 from agents.sddp.compiled_solver import CompiledSolver
 from agents.sddp.compiled_stage import CACHED_CUTS, Cache
 from agents.sddp.cuts import Cuts
-from agents.sddp.lattice import POINT, Lattice
+from agents.sddp.lattice import POINT, SHOCKS, Lattice
 from agents.sddp.regimes import Regimes
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.solver import StageSolver
 from microgrid_env.errors import InputError
+from microgrid_env.model.problem import Problem
 
-_FIELDS = POINT.names or ()
+_FIELDS = ("probability", "net_load_kw", "hot_water_kw", "regime")
 
 
 def _require(holds: Any, what: str) -> None:
@@ -35,7 +38,18 @@ def points_from_array(arrays: Arrays, name: str, nodes: tuple[int | None, ...], 
     return points
 
 
-def to_arrays(solver: StageSolver, regimes: Regimes) -> Arrays:
+def terms_from_arrays(arrays: Arrays, problem: Problem) -> Terms:
+    """A file that has no terms was trained with every step taken to import."""
+    if "terms_slopes" not in arrays:
+        return importing_terms(problem)
+    shapes = {name: part.shape for name, part in true_terms(problem)._asdict().items()}
+    slopes, flow_max_kw, state_min = (
+        stored_array(arrays, f"terms_{name}", shape) for name, shape in shapes.items()
+    )
+    return Terms(slopes, flow_max_kw, np.where(np.isfinite(problem.state_min), state_min, -np.inf))
+
+
+def to_arrays(solver: StageSolver, regimes: Regimes, terms: Terms) -> Arrays:
     cuts = solver.cuts
     used = np.arange(cuts.capacity) < cuts.counts[..., None]
     arrays = {
@@ -46,6 +60,11 @@ def to_arrays(solver: StageSolver, regimes: Regimes) -> Arrays:
         "regime_edges_kw": regimes.edges_kw,
         "regime_drawing_kw": regimes.drawing_kw[: len(regimes.drawing_kw) if regimes.flags == 2 else 0],
     }
+    arrays |= {f"terms_{name}": np.nan_to_num(part, neginf=0.0) for name, part in terms._asdict().items()}
+    if solver.stages["deviations"].any():
+        arrays |= {
+            f"{name}_shocks_kw": points["shocks_kw"] for name, points in solver.lattice._asdict().items()
+        }
     # The cache decides which of two tied optima is found, so it is part of the policy.
     if isinstance(solver, CompiledSolver):
         arrays |= {"cache": solver.cache.planes, "cache_count": solver.cache.counts}
@@ -62,6 +81,8 @@ def from_arrays(
         regimes = Regimes(edges_kw, stored_array(arrays, "regime_drawing_kw", (steps,)).astype(float), 2)
     nodes = (steps, regimes.size)
     lattice = Lattice(*(points_from_array(arrays, name, nodes, regimes.size) for name in Lattice._fields))
+    for name, points in lattice._asdict().items() if stages["deviations"].any() else ():
+        points["shocks_kw"] = stored_array(arrays, f"{name}_shocks_kw", (*points.shape, SHOCKS))
 
     count = stored_array(arrays, "cut_count", (steps + 1, regimes.size)).astype(np.int64)
     planes = stored_array(arrays, "cuts", (int(count.sum()), states + 1))

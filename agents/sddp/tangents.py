@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.planning.grid_prices import ABOVE_LIMIT, CURTAILED, EXPORTED, IMPORTED
+from agents.planning.grid_prices import grid_cost
 from agents.sddp.cuts import Cuts, heights
 from agents.sddp.risk import MeanCVaR, risk_weights
-from microgrid_env.jit import inlined, kernel
+from microgrid_env.jit import inlined, kernel, vectorised
 from microgrid_env.model.names import TANK
 
 
 class Scratch(NamedTuple):
-    """Room to work in: two rows with an entry per cut, and three with an entry per point of a law."""
+    """Room to work in: three rows with an entry per cut, and three with an entry per point of a law."""
 
     values: np.ndarray
+    moved: np.ndarray
     shortlist: np.ndarray
     best: np.ndarray
     costs: np.ndarray
@@ -26,6 +27,7 @@ class Scratch(NamedTuple):
     @classmethod
     def sized(cls, cuts: int, points: int) -> "Scratch":
         return cls(
+            np.zeros(cuts),
             np.zeros(cuts),
             np.zeros(cuts, np.int64),
             np.zeros(points, np.int64),
@@ -40,19 +42,6 @@ def point_count(points: np.ndarray) -> int:
     while count and points[count - 1].probability == 0:
         count -= 1
     return count
-
-
-@inlined
-def grid_cost(stage: Any, net_kw: float) -> tuple[float, float]:
-    """The bill for one net demand, and its slope."""
-    slopes = stage.slopes
-    if net_kw >= 0:
-        above_kw = max(0.0, net_kw - stage.import_limit_kw)
-        slope = slopes[ABOVE_LIMIT] if above_kw > 0 else slopes[IMPORTED]
-        return slopes[IMPORTED] * (net_kw - above_kw) + slopes[ABOVE_LIMIT] * above_kw, slope
-    curtailed_kw = max(0.0, -net_kw - stage.export_limit_kw)
-    slope = slopes[CURTAILED] if curtailed_kw > 0 else slopes[EXPORTED]
-    return slopes[EXPORTED] * (net_kw + curtailed_kw) - slopes[CURTAILED] * curtailed_kw, slope
 
 
 @inlined
@@ -100,26 +89,46 @@ def _shortlist(planes: np.ndarray, count: int, low_kwh: float, high_kwh: float, 
     return listed
 
 
+@vectorised
+def _highest_moved(
+    planes: np.ndarray, count: int, tank_kwh: float, shocks_kw: np.ndarray, scratch: Scratch
+) -> tuple[int, float]:
+    """The highest cut, and its height, where the deviations move as well as the tank."""
+    values, moved = scratch.values, scratch.moved
+    tank, load, pv, load_kw, pv_kw = planes[TANK], planes[-3], planes[-2], shocks_kw[0], shocks_kw[1]
+    for cut in range(count):
+        moved[cut] = values[cut] + tank[cut] * tank_kwh + load[cut] * load_kw + pv[cut] * pv_kw
+    best, height = 0, -np.inf
+    for cut in range(count):
+        if moved[cut] > height:
+            best, height = cut, moved[cut]
+    return best, height
+
+
 @inlined
 def _price_outcomes(
-    stage: Any, points: np.ndarray, count: int, cuts: Cuts, step: int, work: Any, scratch: Scratch
+    stage: Any, points: np.ndarray, count: int, cuts: Cuts, step: int, q: np.ndarray, scratch: Scratch
 ) -> None:
     """For each point: the highest cut of the next value function, and the shortage plus that cut's height."""
-    tank_kwh = work.q[TANK]
-    work.q[TANK] = 0  # so that `heights` leaves the tank's term out
+    tank_kwh = q[TANK]
+    q[TANK] = 0  # so that `heights` leaves the tank's term out
     first = 0
     while first < count:
         regime, end = points[first].regime, first + 1
         while end < count and points[end].regime == regime:
             end += 1
         planes, cut_count = cuts.planes[step + 1, regime], cuts.counts[step + 1, regime]
-        heights(planes, cut_count, work.q, scratch.values)
+        heights(planes, cut_count, q, scratch.values)
         low_kwh = max(0.0, tank_kwh - stage.draw_hours * points[end - 1].hot_water_kw)
         high_kwh = max(0.0, tank_kwh - stage.draw_hours * points[first].hot_water_kw)
-        listed = _shortlist(planes, cut_count, low_kwh, high_kwh, scratch)
+        listed = 0 if stage.deviations else _shortlist(planes, cut_count, low_kwh, high_kwh, scratch)
         for point in range(first, end):
             left_kwh = tank_kwh - stage.draw_hours * points[point].hot_water_kw
             best, height = 0, -np.inf
+            if stage.deviations:
+                best, height = _highest_moved(
+                    planes, cut_count, max(0.0, left_kwh), points[point].shocks_kw, scratch
+                )
             for place in range(listed):
                 cut = scratch.shortlist[place]
                 value = scratch.values[cut] + planes[TANK, cut] * max(0.0, left_kwh)
@@ -128,7 +137,26 @@ def _price_outcomes(
             scratch.best[point] = best
             scratch.costs[point] = height + stage.shortage_price * max(0.0, -left_kwh)
         first = end
-    work.q[TANK] = tank_kwh
+    q[TANK] = tank_kwh
+
+
+@inlined
+def weigh_outcomes(
+    stage: Any,
+    points: np.ndarray,
+    count: int,
+    cuts: Cuts,
+    step: int,
+    risk: MeanCVaR,
+    q: np.ndarray,
+    scratch: Scratch,
+) -> None:
+    """Fill `scratch` with each point's cut, its cost, and its weight under the risk measure."""
+    _price_outcomes(stage, points, count, cuts, step, q, scratch)
+    if risk.weight:
+        for point in range(count):
+            scratch.costs[point] += grid_cost(stage, q[len(q) - 1] + points[point].net_load_kw)[0]
+    risk_weights(risk, points, count, scratch.costs, scratch.weights)
 
 
 @kernel
@@ -147,11 +175,7 @@ def future_tangent(
     Only an expectation splits into a bill and a future. Under a risk measure this covers their sum.
     """
     load = len(work.q) - 1
-    _price_outcomes(stage, points, count, cuts, step, work, scratch)
-    if risk.weight:
-        for point in range(count):
-            scratch.costs[point] += grid_cost(stage, work.q[load] + points[point].net_load_kw)[0]
-    risk_weights(risk, points, count, scratch.costs, scratch.weights)
+    weigh_outcomes(stage, points, count, cuts, step, risk, work.q, scratch)
     value = 0.0
     work.slope[:] = 0
     for point in range(count):

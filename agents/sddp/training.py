@@ -1,5 +1,7 @@
 """The SDDP loop, and the rules that stop it."""
 
+import itertools
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,12 +12,16 @@ import numpy as np
 from agents.sddp.cuts import bound_at
 from agents.sddp.solver import Path, StageSolver
 
+WINDOW = 30
+MOST_PASSES = 400
+
 
 class Iteration(NamedTuple):
     """`gap` is the sum of a forward pass's gaps.
 
     Its expectation is exactly the policy's expected cost less the lower bound before that pass, because the
     cuts' heights telescope along a path. It holds none of the scenario's own luck, so a few passes suffice.
+    Under a risk measure it only shows where the cuts are still low: it bounds nothing.
     """
 
     lower_bound: float
@@ -26,16 +32,34 @@ class Iteration(NamedTuple):
 StoppingRule = Callable[[Sequence[Iteration]], bool]
 
 
-@dataclass(frozen=True)
-class GapClosed:
-    """The policy's expected cost is within `tolerance` of the lower bound, on the last `window` passes."""
+class Gap(NamedTuple):
+    """How far a policy's expected cost is above the lower bound, and the 95 % half-width of that."""
 
-    tolerance: float
-    window: int = 40
+    mean: float
+    half_width: float
+
+
+class GapClosed:
+    """The policy's expected cost is within `tolerance` of the lower bound, as fresh passes confirm.
+
+    A rare, dear outcome gives a rare, large gap, which a few passes would miss. So there must be enough of
+    them that one gap as large as any in the later half of training would alone reach the tolerance.
+    """
+
+    def __init__(self, tolerance: float, measure: Callable[[int], Gap]) -> None:
+        self.tolerance, self._measure, self._next_try = tolerance, measure, WINDOW
+        self.confirmed: Gap | None = None
 
     def __call__(self, log: Sequence[Iteration]) -> bool:
-        recent = log[-self.window :]
-        return len(recent) == self.window and sum(each.gap for each in recent) <= self.window * self.tolerance
+        if len(log) < self._next_try or sum(each.gap for each in log[-WINDOW:]) > WINDOW * self.tolerance:
+            return False
+        largest = max(each.gap for each in log[len(log) // 2 :])
+        if largest > MOST_PASSES * self.tolerance:
+            return False
+        gap = self._measure(max(WINDOW, math.ceil(largest / self.tolerance) if largest > 0 else 0))
+        self._next_try = len(log) + max(WINDOW // 2, len(log) // 8)
+        self.confirmed = gap if gap.mean + gap.half_width <= self.tolerance else None
+        return self.confirmed is not None
 
 
 @dataclass(frozen=True)
@@ -54,9 +78,10 @@ class TimeLimit:
         return log[-1].seconds >= self.seconds
 
 
-def sampled_gap(solver: StageSolver, path: Path, random: np.random.Generator) -> float:
+def _sampled_gap(solver: StageSolver, path: Path, random: np.random.Generator, number: int) -> float:
+    """A risk measure rests on outcomes that the true law rarely visits, so every other pass goes by its weights."""
     random.random(out=path.chances)
-    solver.forward(path)
+    solver.forward(path._replace(measure=solver.risk) if number % 2 else path)
     return float(path.gaps.sum())
 
 
@@ -65,17 +90,14 @@ def iterate(solver: StageSolver, start: np.ndarray, random: np.random.Generator)
     began = time.perf_counter()
     path = Path.standing_at(start, solver.lattice.steps)
     solver.backward(path)  # gives every node its first cut, so that no stage is unbounded
-    while True:
-        gap = sampled_gap(solver, path, random)
+    for number in itertools.count():
+        gap = _sampled_gap(solver, path, random, number)
         solver.backward(path)
         lower_bound = bound_at(solver.cuts, 0, 0, path.states[0], np.empty(solver.cuts.capacity))
         yield Iteration(lower_bound, gap, time.perf_counter() - began)
 
 
-def policy_gap(
-    solver: StageSolver, start: np.ndarray, random: np.random.Generator, passes: int
-) -> tuple[float, float]:
-    """How far the finished policy's expected cost is above the lower bound, and the 95 % half-width."""
+def policy_gap(solver: StageSolver, start: np.ndarray, random: np.random.Generator, passes: int) -> Gap:
     path = Path.standing_at(start, solver.lattice.steps)
-    gaps = np.array([sampled_gap(solver, path, random) for _ in range(passes)])
-    return float(gaps.mean()), float(1.96 * gaps.std(ddof=1) / np.sqrt(passes))
+    gaps = np.array([_sampled_gap(solver, path, random, number) for number in range(passes)])
+    return Gap(float(gaps.mean()), float(1.96 * gaps.std(ddof=1) / np.sqrt(passes)))

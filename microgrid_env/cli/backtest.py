@@ -1,12 +1,14 @@
 """`microgrid backtest`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import microgrid_env
+from microgrid_env import defaults
 from microgrid_env.cli import options, reading_options
-from microgrid_env.cli.terminal import deliver, working
+from microgrid_env.cli.terminal import deliver, resumable, working
 
 
 def backtest(
@@ -15,9 +17,10 @@ def backtest(
     more_data: options.MoreData = None,
     start: options.Start = None,
     days: options.Days = None,
-    history: options.History = 28,
+    history: options.History = defaults.HISTORY_DAYS,
     learn: options.Learn = "daily",
-    agents: options.Agents = options.DEFAULT_AGENTS,
+    forecast: options.Forecast = defaults.FORECAST,
+    agents: options.Agents = defaults.BACKTEST_AGENTS,
     policy: options.Policies = None,
     baseline: Annotated[
         bool,
@@ -25,6 +28,10 @@ def backtest(
     ] = True,
     seed: options.Seed = 0,
     jobs: options.Jobs = 1,
+    store: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep finished runs here, to resume. By default, in --out's runs/."),
+    ] = None,
     out: options.Out = None,
     json: options.Json = False,
     timezone: reading_options.Timezone = None,
@@ -40,7 +47,8 @@ def backtest(
     reading = reading_options.read_options(
         timezone, date_order, stamps, column, time_column, decimal, encoding, sheet
     )
-    with working(out) as progress:
+    store = store or (out and out / "runs")
+    with resumable("runs", store, json), working(out) as progress:
         results = microgrid_env.backtest(
             microgrid_env.load_measurements([*data, *(more_data or ())], home, reading, seed=seed),
             agents,
@@ -49,9 +57,11 @@ def backtest(
             days=days,
             history=history,
             learn=learn,
+            forecast=forecast,
             baseline=baseline,
             seed=seed,
             jobs=jobs,
+            store=store,
             progress=progress,
         )
     deliver(results, out, json)

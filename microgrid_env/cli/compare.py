@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import microgrid_env
+from microgrid_env import defaults
 from microgrid_env.cli import options
 from microgrid_env.cli.terminal import deliver, working
 from microgrid_env.errors import InputError
@@ -25,7 +26,7 @@ def compare(
         Path | None,
         typer.Option("--test", metavar="FILE", help="Test scenarios, in place of generated ones."),
     ] = None,
-    agents: options.Agents = options.DEFAULT_AGENTS,
+    agents: options.Agents = defaults.COMPARED_AGENTS,
     policy: options.Policies = None,
     scenarios: Annotated[
         int | None,

@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-DEFAULT_AGENTS = "heuristic,mpc,sddp,oracle"
-
 OneDay = Annotated[
     str | None, typer.Option("--day", metavar="DAY", help="winter (the default), spring or summer.")
 ]
@@ -32,8 +30,9 @@ Agents = Annotated[
     typer.Option(
         "--agents",
         metavar="LIST",
-        help="Separated by commas: heuristic, rule-tuned, mpc, mpc-scenario, mpc-sddp, sddp, sddp-markov, "
-        "oracle, file.py:Class or module:Class. Options follow a colon, as in mpc:tie_break=late.",
+        help="Separated by commas: auto, heuristic, rule-tuned, mpc, mpc-scenario, mpc-sddp, sddp, "
+        "sddp-markov, sddp-anomaly, sdp, oracle, file.py:Class or module:Class. Options follow a colon, "
+        "as in mpc:tie_break=late.",
     ),
 ]
 Policies = Annotated[
@@ -63,3 +62,12 @@ History = Annotated[
     int, typer.Option("--history", metavar="DAYS", help="How many past days controllers learn from.")
 ]
 Learn = Annotated[str, typer.Option("--learn", metavar="daily|once", help="When controllers learn.")]
+Forecast = Annotated[
+    str,
+    typer.Option(
+        "--forecast",
+        metavar="KIND",
+        help="What controllers know ahead, where the data has no forecast of its own: the day's weather "
+        "exactly (weather), only prices (none), a simulated forecast (typical), or everything (perfect).",
+    ),
+]

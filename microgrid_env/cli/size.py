@@ -10,7 +10,7 @@ import typer
 import microgrid_env
 from microgrid_env.cli import options, reading_options
 from microgrid_env.cli.backtest import backtest
-from microgrid_env.cli.terminal import deliver, say, working
+from microgrid_env.cli.terminal import deliver, resumable, say, working
 
 Command = Callable[..., None]
 _READING_FLAGS = ("timezone", "date_order", "stamps", "column", "time_column", "decimal", "encoding", "sheet")
@@ -68,27 +68,22 @@ def size(
     files = [*flags.pop("data"), *(flags.pop("more_data") or ())]
     reading = reading_options.read_options(*map(flags.pop, _READING_FLAGS))
     store = store or (out and out / "cases")
-    try:
-        with working(out) as progress:
-            results = microgrid_env.size(
-                microgrid_env.load_measurements(files, flags.pop("home"), reading, seed=flags["seed"]),
-                battery_kwh=battery_kwh,
-                pv_scale=pv_scale,
-                baseline_pv_scale=baseline_pv_scale,
-                battery_price_per_kwh=battery_price_per_kwh,
-                battery_fixed_price=battery_fixed_price,
-                pv_price_per_kw=pv_price_per_kw,
-                policies=flags.pop("policy") or (),
-                jobs=jobs,
-                cluster=cluster,
-                store=store,
-                progress=progress,
-                **flags,
-            )
-    except KeyboardInterrupt:
-        kept = f"Finished cases are in {store}, and the same command resumes."
-        say(f"Interrupted. {kept if store else 'With --out or --store, a sweep can be resumed.'}")
-        raise
+    with resumable("cases", store, as_json), working(out) as progress:
+        results = microgrid_env.size(
+            microgrid_env.load_measurements(files, flags.pop("home"), reading, seed=flags["seed"]),
+            battery_kwh=battery_kwh,
+            pv_scale=pv_scale,
+            baseline_pv_scale=baseline_pv_scale,
+            battery_price_per_kwh=battery_price_per_kwh,
+            battery_fixed_price=battery_fixed_price,
+            pv_price_per_kw=pv_price_per_kw,
+            policies=flags.pop("policy") or (),
+            jobs=jobs,
+            cluster=cluster,
+            store=store,
+            progress=progress,
+            **flags,
+        )
     deliver(results, out, as_json)
     if failed := results.run["sweep"]["failed"]:
         say(f"error: {len(failed)} of {results.run['sweep']['cases']} cases failed. The notes above say why.")

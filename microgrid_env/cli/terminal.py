@@ -65,6 +65,19 @@ def working(out: Path | None = None) -> Iterator["Progress"]:
             yield lambda activity, done: bar.update(task, description=printable(activity), completed=done)
 
 
+@contextmanager
+def resumable(parts: str, store: Path | None, as_json: bool) -> Iterator[None]:
+    """On Ctrl-C, show what had finished, and say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        if results := getattr(interruption, "results", None):
+            deliver(results, None, as_json)
+        kept = f"Finished {parts} are in {store}, and the same command resumes."
+        say(f"Interrupted. {kept if store else 'With --out or --store, the work can be resumed.'}")
+        raise
+
+
 def deliver(results: "Results", out: Path | None, as_json: bool) -> None:
     """Print the results, and then store them, so that a full disk loses nothing."""
     from microgrid_env.report.terminal import print_results

@@ -30,7 +30,11 @@ def _table(section: BaseModel, path: str) -> list[str]:
         value, inner = getattr(section, name), section_class(field)
         if inner is None:
             limits = f" ({allowed_range(field)})" if allowed_range(field) else ""
-            keys.append(f"{f'{name} = {_spelt(value)}':<34}  # {field.description}{limits}")
+            # TOML has no word for nothing, so a key that is left out stands as a comment.
+            entry = f"{name} = {_spelt(value)}"
+            if value is None and field.examples:
+                entry = f"# {name} = {_spelt(field.examples[0])}"
+            keys.append(f"{entry:<34}  # {field.description}{limits}")
             continue
         tables += ["", f"# {field.description}"]
         if isinstance(value, tuple):

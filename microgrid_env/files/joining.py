@@ -8,7 +8,7 @@ import pandas as pd
 from microgrid_env.errors import InputError
 from microgrid_env.files.balance import with_load
 from microgrid_env.files.grid import Grid, Intervals, resample
-from microgrid_env.files.quantities import TIDY_COLUMNS
+from microgrid_env.files.quantities import FORECASTS, TIDY_COLUMNS
 from microgrid_env.files.series import Series
 from microgrid_env.files.stamps import DAY, show_duration, show_time
 from microgrid_env.files.text import counted
@@ -85,6 +85,8 @@ def _holders(series: Sequence[Series], notes: list[str]) -> dict[str, list[Serie
 
 
 def _common_grid(holders: dict[str, list[Series]], step_ms: int, timezone: str, notes: list[str]) -> Grid:
+    # A forecast is a help where there is one, so it never shortens the period.
+    holders = {column: own for column, own in holders.items() if column not in FORECASTS} or holders
     dated = {column: own for column, own in holders.items() if not own[0].typical_year} or holders
     spans = np.array(
         [(min(_span_ms(s)[0] for s in own), max(_span_ms(s)[1] for s in own)) for own in dated.values()]

@@ -9,7 +9,7 @@ from microgrid_env.errors import InputError
 from microgrid_env.files.channels import Channel
 from microgrid_env.files.grid import runs
 from microgrid_env.files.naming import example_entry
-from microgrid_env.files.quantities import GRID, IRRADIANCES, POWERS, PRICES, usual_units
+from microgrid_env.files.quantities import GRID, IRRADIANCES, POWERS, PRICES, TEMPERATURES, usual_units
 from microgrid_env.files.registers import MAX_POWER_KW
 from microgrid_env.files.stamps import DAY, show_duration
 from microgrid_env.files.text import counted
@@ -19,7 +19,7 @@ _LIMITS = {
     **dict.fromkeys((*POWERS, GRID), (-900.0, 900.0)),
     **dict.fromkeys(IRRADIANCES, (-50.0, 2000.0)),
     **dict.fromkeys(PRICES, (-1e6, 1e6)),
-    "outdoor_c": (-90.0, 65.0),
+    **dict.fromkeys(TEMPERATURES, (-90.0, 65.0)),
     "wind_ms": (0.0, 120.0),
 }
 

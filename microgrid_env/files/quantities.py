@@ -7,10 +7,23 @@ from typing import Literal
 
 from microgrid_env.files.cells import key
 
-POWERS = ("load_kw", "pv_kw", "import_kw", "export_kw", "hot_water_kw", "window_gain_kw", "wall_gain_kw")
+# Each forecast, as known at the midnight before its interval, and what it is a forecast of.
+FORECASTS = {"load_forecast_kw": "load_kw", "pv_forecast_kw": "pv_kw", "outdoor_forecast_c": "outdoor_c"}
+POWERS = (
+    "load_kw",
+    "pv_kw",
+    "import_kw",
+    "export_kw",
+    "hot_water_kw",
+    "window_gain_kw",
+    "wall_gain_kw",
+    "load_forecast_kw",
+    "pv_forecast_kw",
+)
+TEMPERATURES = ("outdoor_c", "outdoor_forecast_c")
 PRICES = ("import_price", "export_price")
 IRRADIANCES = ("ghi_wm2", "dhi_wm2", "dni_wm2", "poa_wm2")
-TIDY_COLUMNS = (*POWERS, *PRICES, "outdoor_c", *IRRADIANCES, "wind_ms")
+TIDY_COLUMNS = (*POWERS, *PRICES, *TEMPERATURES, *IRRADIANCES, "wind_ms")
 GRID = "grid_kw"  # Import minus export, which the reader splits into the two.
 
 # The names that `--column` and the sources use: a tidy column without its unit.
@@ -76,7 +89,7 @@ _UNITS: dict[str, tuple[dict[str, Unit], tuple[str, ...]]] = {
     ),
     **dict.fromkeys(PRICES, (_PRICE_UNITS, ("EUR/kWh", "EUR/MWh", "p/kWh", "ct/kWh"))),
     **dict.fromkeys(IRRADIANCES, (_IRRADIANCE_UNITS, ("W/m2", "Wh/m2"))),
-    "outdoor_c": (_TEMPERATURE_UNITS, ("C", "F", "K")),
+    **dict.fromkeys(TEMPERATURES, (_TEMPERATURE_UNITS, ("C", "F", "K"))),
     "wind_ms": (_WIND_UNITS, ("m/s", "km/h", "mph")),
 }
 _UNIT_NAMES = {name for units, _ in _UNITS.values() for name in units}
@@ -108,6 +121,7 @@ _WORDS = {
     "poa_wm2": r"poa(_global|_irradiance)?|plane_of_array(_irradiance)?",
     "wind_ms": r"wind(_speed)?",
 }
+_WORDS |= {name: f"({_WORDS[of]})_forecast" for name, of in FORECASTS.items()}
 _REGISTER_WORDS = {"register", "cumulative", "lifetime", "counter"}
 _SIGNS = str.maketrans({"€": "eur ", "£": "gbp ", "$": "dollar ", "¢": "c ", "ø": "o", "º": " "})
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.files.atomic import write_atomically
-from microgrid_env.files.quantities import IRRADIANCES, POWERS, PRICES
+from microgrid_env.files.quantities import IRRADIANCES, POWERS, PRICES, TEMPERATURES
 from microgrid_env.files.series import Series
 from microgrid_env.files.stamps import show_duration
 from microgrid_env.files.text import counted, quote
@@ -48,7 +48,7 @@ def _figures(column: str, values: pd.Series, series: Series) -> str:
         return f"{total:,.3f} kWh{array}, peak {values.max():.3f} kW"
     if column in IRRADIANCES:
         return f"{total / 1000:,.3f} kWh/m2, peak {values.max():.0f} W/m2"
-    unit = {"outdoor_c": "C", "wind_ms": "m/s"}.get(column)
+    unit = "C" if column in TEMPERATURES else "m/s"
     if column in PRICES:
         unit = f"{series.currency}/kWh" if series.currency else "per kWh"
     return f"mean {values.mean():.5g} {unit} ({values.min():.5g} to {values.max():.5g})"

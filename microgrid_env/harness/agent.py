@@ -23,15 +23,16 @@ Progress = Callable[[str, float], None]
 class Agent(Protocol):
     """Any object with `act`. The harness uses each of these too, where the agent has it:
 
-    | Member                       | Use                                                                  |
-    |------------------------------|----------------------------------------------------------------------|
-    | `fit(problem, scenarios)`    | Learn from the training scenarios, before any test                   |
-    | `reset()`                    | Forget the last episode                                              |
-    | `act_batch(obs)`             | One action per row of `obs`. Row i stays the same episode throughout |
-    | `replan(problem, scenarios)` | In a backtest, meet a new day on which no learning is due            |
-    | `fallbacks`, `handovers`     | Running counts, which results report                                 |
-    | `diagnostics`, `notes`       | Numbers for the agent's row, and sentences for the reader            |
-    | `foresee(scenario)`          | Be shown the test scenario. Results mark such an agent as a bound    |
+    | Member                             | Use                                                        |
+    |------------------------------------|------------------------------------------------------------|
+    | `fit(problem, scenarios)`          | Learn from the training scenarios, before any test         |
+    | `reset()`                          | Forget the last episode                                    |
+    | `act_batch(obs)`                   | One action per row of `obs`. Row i stays the same episode  |
+    | `replan(problem, scenarios)`       | In a backtest, meet a midnight at which no learning is due |
+    | `on_news(problem, scenarios, obs)` | In a backtest, learn of tomorrow's prices during the day   |
+    | `fallbacks`, `handovers`           | Running counts, which results report                       |
+    | `diagnostics`, `notes`             | Numbers for the agent's row, and sentences for the reader  |
+    | `foresee(scenario)`                | Be shown the test scenario. Results mark it as a bound     |
 
     A constructor that has a parameter `seed` is given the run's seed.
     """
@@ -100,6 +101,12 @@ def agent_notes(name: str, agent: Any) -> list[str]:
     with blamed(name, "to give notes as a list of sentences"):
         notes = getattr(agent, "notes", None) or ()
         return [str(note).rstrip(".") for note in ([notes] if isinstance(notes, str) else notes)]
+
+
+def agent_controller(agent: Any) -> str:
+    """The name of the controller that an agent such as `auto` has picked."""
+    picked = getattr(agent, "picked_controller", "")
+    return picked if isinstance(picked, str) else ""
 
 
 def agent_diagnostics(name: str, agent: Any) -> dict[str, float]:

@@ -1,23 +1,18 @@
 """From a backtest's step records to its tables."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from microgrid_env.harness import statistics
 from microgrid_env.harness.entrants import Entrant
+from microgrid_env.harness.period_play import Run
 from microgrid_env.harness.results import Results
-from microgrid_env.harness.rollout import Rollout, step_frame
+from microgrid_env.harness.rollout import step_frame
 from microgrid_env.harness.rows import effort_fields, effort_notes
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.names import COSTS, GRID_FLOWS
-
-
-class Run(NamedTuple):
-    rollout: Rollout
-    is_bound: bool
-    notes: list[str]
 
 
 def _daily(period: Measurements, steps: pd.DataFrame, bare: Run | None) -> pd.DataFrame:
@@ -41,7 +36,7 @@ def _battery_cycles(period: Measurements, steps: pd.DataFrame) -> float:
     battery = period.home.battery
     if not battery or not battery.capacity_kwh:
         return 0.0
-    delivered_kwh = np.maximum(-steps["battery_kw"], 0).sum() * period.home.step_hours
+    delivered_kwh = np.maximum(-steps["battery_kw"].to_numpy(), 0).sum() * period.home.step_hours
     return float(delivered_kwh / battery.discharge_efficiency / battery.capacity_kwh)
 
 
@@ -55,10 +50,12 @@ def _row(period: Measurements, run: Run, steps: pd.DataFrame, days: pd.DataFrame
     return row | {
         "worst_5_percent": statistics.worst_mean(days["total"].to_numpy()),
         "score": np.nan,
-        "self_sufficiency": max(0.0, 1 - sums["import_kwh"] / consumption_kwh) if consumption_kwh else np.nan,
+        "self_sufficiency": np.maximum(0.0, 1 - sums["import_kwh"] / consumption_kwh)
+        if consumption_kwh
+        else np.nan,
         "peak_import_kw": steps["import_kw"].max(),
         "battery_cycles": _battery_cycles(period, steps),
-        **effort_fields(run.rollout.tally, len(steps), run.is_bound),
+        **effort_fields(run.rollout.tally, len(steps), run.is_bound, run.controller),
     }
 
 
@@ -86,7 +83,7 @@ def backtest_results(
         rows[name] = {"agent": name} | _row(period, run, steps[name], days[name])
         notes += [f"{name}: {note}." for note in run.notes] + effort_notes(rows[name], name)
         if (other := bare.get(name, run)) is not run:
-            effort = effort_fields(other.rollout.tally, 1, other.is_bound) | {"stand_in_steps": 0}
+            effort = effort_fields(other.rollout.tally, 1, other.is_bound, "") | {"stand_in_steps": 0}
             who = f"{name} with no battery"
             notes += [f"{who}: {note}." for note in other.notes] + effort_notes(effort, who)
     for name, score in statistics.scores(

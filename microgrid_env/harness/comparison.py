@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from microgrid_env import defaults
 from microgrid_env.errors import InputError
 from microgrid_env.harness import statistics
 from microgrid_env.harness.agent import (
     Progress,
+    agent_controller,
     agent_counts,
     agent_diagnostics,
     agent_notes,
@@ -20,7 +22,7 @@ from microgrid_env.harness.agent import (
     seeded_globals,
     silent,
 )
-from microgrid_env.harness.entrants import DEFAULT_AGENTS, Agents, Entrant, copy_of, make_entrants
+from microgrid_env.harness.entrants import Agents, Entrant, copy_of, make_entrants
 from microgrid_env.harness.processes import job_count, on_processes, parcel_or_none
 from microgrid_env.harness.results import Results
 from microgrid_env.harness.rollout import is_bound, play_scenarios, step_frame
@@ -98,7 +100,7 @@ def _assess(
     row = {"day": day.name, "agent": entrant.name, "scenarios": len(costs), **costs.mean()}
     row |= {f"{name}_ci95": statistics.half_width(costs[name].to_numpy()) for name in costs}
     row |= {"worst_5_percent": statistics.worst_mean(costs["total"].to_numpy()), "score": np.nan}
-    row |= effort_fields(tally, len(costs) * day.problem.steps, is_bound(agent))
+    row |= effort_fields(tally, len(costs) * day.problem.steps, is_bound(agent), agent_controller(agent))
     row |= {key: value for key, value in agent_diagnostics(entrant.name, agent).items() if key not in row}
 
     records = np.concatenate([block[1] for block in blocks])
@@ -168,7 +170,7 @@ def _joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def compare(
-    agents: Agents = DEFAULT_AGENTS,
+    agents: Agents = defaults.COMPARED_AGENTS,
     days: str | Day | Iterable[str | Day] = DAY_NAMES,
     *,
     policies: Sequence[str | Path] = (),

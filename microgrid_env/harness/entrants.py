@@ -14,7 +14,6 @@ from microgrid_env.harness.loading import load_class, registered, registered_nam
 from microgrid_env.harness.policies import Policy, load_policy
 from microgrid_env.model.problem import Problem
 
-DEFAULT_AGENTS = ("heuristic", "mpc", "sddp", "oracle")
 Agents = str | Sequence[Any] | Mapping[str, Any]
 _WORDS = {"true": True, "false": False, "none": None}
 

@@ -26,11 +26,20 @@ def _call(function: Callable[..., Any], parcel: Parcel, arguments: tuple[Any, ..
 
 
 def on_processes(
-    function: Callable[..., Any], calls: Sequence[tuple[Parcel, tuple[Any, ...]]], jobs: int
+    function: Callable[..., Any],
+    calls: Sequence[tuple[Parcel, tuple[Any, ...]]],
+    jobs: int,
+    *,
+    in_order: bool = True,
 ) -> Iterator[Any]:
-    """`function(what the parcel holds, *arguments)` for each call, in order."""
+    """`function(what the parcel holds, *arguments)` for each call, in order or as they finish."""
     from joblib import Parallel, delayed
 
     # Memory-mapped arguments would be read-only, and compiled code would need a second version for them.
-    pool = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None, batch_size=1)
+    pool = Parallel(
+        n_jobs=jobs,
+        return_as="generator" if in_order else "generator_unordered",
+        max_nbytes=None,
+        batch_size=1,
+    )
     return pool(delayed(_call)(function, parcel, arguments) for parcel, arguments in calls)

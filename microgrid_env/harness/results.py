@@ -29,6 +29,15 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
+def null_if_unknown(value: Any) -> Any:
+    """JSON has no NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def nan_if_null(value: Any) -> Any:
+    return math.nan if value is None else value
+
+
 @dataclass(frozen=True, eq=False)
 class Results:
     """Data frames, described in docs/reference.md. Those that do not apply to this `kind` are empty.
@@ -54,10 +63,7 @@ class Results:
 
     def _brief(self) -> dict[str, Any]:
         rows = [
-            {
-                key: None if isinstance(value, float) and not math.isfinite(value) else value
-                for key, value in row.items()
-            }
+            {key: null_if_unknown(value) for key, value in row.items()}
             for row in self.summary.to_dict("records")
         ]
         return {"format": RESULTS_FORMAT, "results": rows}
@@ -137,10 +143,7 @@ def load_results(folder: str | Path) -> Results:
                     f"{folder}: {name}.csv was changed, or is from another run. Run the command again."
                 )
             tables[name] = _from_csv(text)
-        rows = [
-            {key: math.nan if value is None else value for key, value in row.items()}
-            for row in index["results"]
-        ]
+        rows = [{key: nan_if_null(value) for key, value in row.items()} for row in index["results"]]
         return Results(index["kind"], pd.DataFrame(rows), index["run"], tuple(index["notes"]), **tables)
     except OSError as error:
         raise InputError(

@@ -29,6 +29,11 @@ def is_bound(agent: Any) -> bool:
     return hasattr(agent, "foresee")
 
 
+def is_reached(played: np.ndarray, planned: np.ndarray) -> bool:
+    """Whether playing a plan cost what it said. Actions are float32, so even an exact one is a little off."""
+    return bool(played.sum() <= planned.sum() + 1e-4 + 1e-5 * np.abs(planned).sum())
+
+
 @dataclass
 class Rollout:
     """`records` has shape (scenarios, steps, `RECORDED`). `tally` adds up counts and seconds."""
@@ -57,14 +62,19 @@ class Player:
             with blamed(self.name, "in reset"):
                 reset()
 
-    def play(self, steps: range, where: str) -> None:
-        """Play these steps. The agent sees them numbered from 0."""
+    def observation(self, step: int) -> np.ndarray:
+        """What the agent will be shown next, if that is numbered `step`."""
+        self._obs[:, OBS_STEP] = step
+        return self._obs[0].copy()
+
+    def play(self, steps: range, where: str, first: int = 0) -> None:
+        """Play these steps. The agent sees them numbered from `first`."""
         act = self.agent.act_batch if self._batch else self.agent.act
         simulator, records, watch = self.simulator, self.rollout.records, Stopwatch()
         asked = np.empty((len(steps), simulator.count, len(CONTROLS)))
         with watch.watching_compiler():
             for step in steps:
-                self._obs[:, OBS_STEP] = step - steps.start
+                self._obs[:, OBS_STEP] = number = first + step - steps.start
                 records[:, step, : len(STATES)] = simulator.state
                 try:
                     action = watch.time(act, self._obs if self._batch else self._obs[0])
@@ -73,7 +83,7 @@ class Player:
                     )
                 except (Exception, SystemExit) as error:
                     home = error.home if isinstance(error, BadActionError) else 0
-                    place = f"at step {step - steps.start} of {where.format(self._scenarios.labels[home])}"
+                    place = f"at step {number} of {where.format(self._scenarios.labels[home])}"
                     raise AgentError(
                         f"Agent {self.name!r} failed {place}: {explain_failure(error)}"
                     ) from error
@@ -82,17 +92,20 @@ class Player:
         self.rollout.tally["online_seconds"] += watch.seconds
 
     def play_whole(self, where: str) -> None:
-        """One episode. A bound is shown its scenario, and keeps its plan's costs if play exceeds them."""
+        """One episode. A bound is shown its scenario.
+
+        If its plan cannot be played at the cost that it gave, only that cost is kept. The states and flows
+        that were played belong to another, dearer plan, so they are left empty.
+        """
         self.reset()
         planned, seconds = learn(self.name, self.agent, "foresee", self._scenarios)
         self.rollout.tally["online_seconds"] += seconds
         self.play(range(self.simulator.steps), where)
-        if isinstance(planned, np.ndarray) and planned.shape == self.rollout.costs.shape[1:]:
-            # Actions are float32, so a plan that is exact still plays back a little off.
-            rounding = 1e-4 + 1e-5 * np.abs(planned).sum()
-            if self.rollout.costs.sum() > planned.sum() + rounding:
-                self.rollout.costs[0] = planned
-                self.rollout.tally["relaxed"] += 1
+        is_plan = isinstance(planned, np.ndarray) and planned.shape == self.rollout.costs.shape[1:]
+        if is_plan and not is_reached(self.rollout.costs, planned):
+            self.rollout.records[0] = np.nan
+            self.rollout.costs[0] = planned
+            self.rollout.tally["relaxed"] += 1
 
 
 def play_scenarios(

@@ -1,5 +1,6 @@
 """What a row of results says about the agent itself, in a comparison and in a backtest alike."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from microgrid_env.harness.results import versions
 from microgrid_env.model.home import Home
 
 
-def effort_fields(tally: Mapping[str, Any], decisions: int, bound: bool) -> dict[str, Any]:
+def effort_fields(tally: Mapping[str, Any], decisions: int, bound: bool, controller: str) -> dict[str, Any]:
     counts = {
         name: int(tally.get(name, 0)) for name in ("fallbacks", "handovers", "stand_in_steps", "out_of_range")
     }
@@ -19,6 +20,7 @@ def effort_fields(tally: Mapping[str, Any], decisions: int, bound: bool) -> dict
         **counts,
         "is_bound": bound,
         "relaxed": bool(tally.get("relaxed", 0)),
+        "controller": controller or math.nan,
     }
 
 
@@ -28,9 +30,12 @@ def effort_notes(row: Mapping[str, Any], who: str) -> list[str]:
         "handovers": "{} problems were handed to HiGHS",
         "stand_in_steps": "on {} steps the bill is not convex, so it planned on a convex stand-in",
         "out_of_range": "{} actions went beyond −1 to 1 and were cut. An action is not in kW",
-        "relaxed": "its costs are those of a relaxation: a true bound, which no plan may be able to reach",
+        "relaxed": "its costs are those of a relaxation: a true bound, which no plan may be able to reach. It has no flows",
     }
-    return [f"{who}: {sentence.format(row[key])}." for key, sentence in sentences.items() if row[key]]
+    picked = [f"{who}: it picked {row['controller']}."] if isinstance(row["controller"], str) else []
+    return picked + [
+        f"{who}: {sentence.format(row[key])}." for key, sentence in sentences.items() if row[key]
+    ]
 
 
 def run_record(home: Home, entrants: Sequence[Entrant], seed: int) -> dict[str, Any]:

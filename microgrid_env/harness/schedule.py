@@ -1,29 +1,17 @@
-"""`Schedule`: which days a backtest plays, and what a controller is told at each midnight."""
+"""`Schedule`: which days a backtest plays, and what its controllers may know."""
 
 import datetime
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.inputs.columns import generated_demand_kw
-from microgrid_env.inputs.measurements import Measurements, local_clock
-from microgrid_env.model.assembly import make_problem
-from microgrid_env.model.names import UNCERTAINTIES
-from microgrid_env.model.problem import Problem
-from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.inputs.forecasts import MODES
+from microgrid_env.inputs.measurements import Measurements
 
-DEFAULT_HISTORY_DAYS = 28
-HOURS_PAST_MIDNIGHT = 12
 SEASON_DAYS = 60
-KNOWLEDGE = (
-    "At each midnight, controllers know that day's prices, outdoor temperature and solar gains. They plan "
-    "to noon of the next day, taking its weather and any price series to repeat. They never see later load, "
-    "PV or hot water."
-)
+_SPOKEN = {"load_kw": "load", "pv_kw": "PV", "outdoor_c": "outdoor temperature"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,52 +22,61 @@ class Schedule:
     period: Measurements
     history: int
     learns_daily: bool
+    forecast: str
     notes: tuple[str, ...]
 
-    @cached_property
-    def _step_by_slot(self) -> np.ndarray:
-        """For each measured day and time of day, its step. A skipped hour takes the step before it."""
-        measured = self.measured
-        minutes = measured.home.step_minutes
-        steps = np.repeat(measured.day_edges[:-1, None], MINUTES_PER_DAY // minutes, axis=1)
-        day = np.repeat(np.arange(len(measured.dates)), np.diff(measured.day_edges))
-        steps[day, measured.clock.minute // minutes] = np.arange(len(day))
-        return np.maximum.accumulate(steps, axis=1)
+    @property
+    def settings(self) -> dict[str, object]:
+        first, last = str(self.period.dates[0]), str(self.period.dates[-1])
+        learn = "daily" if self.learns_daily else "once"
+        return {
+            "start": first,
+            "end": last,
+            "history": self.history,
+            "learn": learn,
+            "forecast": self.forecast,
+        }
 
-    @cached_property
-    def _first(self) -> int:
-        return self.measured.dates.index(self.period.dates[0])
 
-    def briefing(self, day: int, state: np.ndarray) -> tuple[Problem, Scenarios]:
-        """The problem to plan on for day `day` of the period, and the history laid over its clock."""
-        measured, home, today = self.measured, self.measured.home, self._first + day
-        steps = np.arange(*measured.day_edges[today : today + 2])
-        # Where the end of the run is priced, the last day is planned to that end.
-        ends = day == len(self.period.dates) - 1 and home.final_cost
-        extra = 0 if ends else HOURS_PAST_MIDNIGHT * 60 // home.step_minutes
-        step = pd.Timedelta(minutes=home.step_minutes)
-        clock = local_clock(pd.date_range(measured.times[steps[0]], periods=len(steps) + extra, freq=step))
-        slots = clock.minute // home.step_minutes
-        conditions = measured.conditions.take(
-            np.append(steps, self._step_by_slot[today, slots[len(steps) :]])
+def _forecast_notes(period: Measurements, mode: str) -> Iterator[str]:
+    home = period.home
+    if mode == "none":
+        told = "controllers know nothing of the future but prices and setpoints"
+    elif mode == "perfect":
+        told = "controllers know two days' demand, PV and weather exactly. No real controller does"
+    elif mode == "typical":
+        told = "each midnight, controllers get a simulated forecast of that day's sun and temperature, with "
+        told += "errors as large as real ones. Demand is not forecast"
+    elif home.house:
+        told = "each midnight, controllers know that day's outdoor temperature and solar gains exactly"
+        told += ". The gains reveal something of the PV" * bool(
+            home.pv and period.conditions.wall_gain_kw.any()
         )
-        problem = make_problem(home, conditions, replace(clock, day=np.zeros_like(clock.day)))
-        problem = replace(problem, start=state.copy())
+    else:
+        told = "this home has no house, so that tells controllers nothing of its future"
+    yield f"The forecast is `{mode}`: {told}."
+    for name, values in period.forecasts.items():
+        if mode == "none":
+            yield f"The data's forecast of {_SPOKEN[name]} is not used, as the forecast is `none`."
+            continue
+        gaps = f" It is missing on {missing} steps." if (missing := int(np.isnan(values).sum())) else ""
+        yield (
+            f"For {_SPOKEN[name]}, controllers get the data's own forecast instead, and its past errors. It "
+            f"must have been issued by the midnight before.{gaps}"
+        )
 
-        latest = today if self.learns_daily else self._first
-        past = np.arange(max(latest - self.history, 0), latest)
-        if not len(past):
-            return problem, self._built_in(clock)
-        # A history day goes on into the one after it. The latest, which has none, goes on into the earliest.
-        days = np.where(np.arange(len(slots)) < len(steps), past[:, None], np.roll(past, -1)[:, None])
-        lookup = self._step_by_slot[days, slots]
-        return problem, Scenarios(*(getattr(measured.actual, name)[0, lookup] for name in UNCERTAINTIES))
 
-    def _built_in(self, clock: Clock) -> Scenarios:
-        """With no history at all. These made-up dates, in the year 1, are no measured day's."""
-        days = (replace(clock, day=clock.day - clock.day[0] + 2 * index) for index in range(self.history))
-        demand_kw = [generated_demand_kw(each, self.measured.home.step_minutes, 0) for each in days]
-        return Scenarios(*np.moveaxis(np.array(demand_kw), -1, 0))
+def _price_notes(period: Measurements) -> Iterator[str]:
+    tariff = period.home.tariff
+    for name in ("import_price", "export_price"):
+        if name in tariff.published_minutes:
+            hour, minute = divmod(tariff.published_minutes[name], 60)
+            yield f"Tomorrow's {name} is known from {hour:02}:{minute:02}. Until then, plans take today's to repeat."
+        elif getattr(getattr(tariff, name), "series", False):
+            yield (
+                f"Each day's {name} is known from its midnight, and plans take it to repeat the day after. "
+                f'If it comes out sooner, give tariff.{name} a key such as published_at = "13:00".'
+            )
 
 
 def _start_date(measured: Measurements, start: datetime.date | str | None, history: int) -> datetime.date:
@@ -101,13 +98,20 @@ def _start_date(measured: Measurements, start: datetime.date | str | None, histo
 
 
 def make_schedule(
-    measured: Measurements, start: datetime.date | str | None, days: int | None, history: int, learn: str
+    measured: Measurements,
+    start: datetime.date | str | None,
+    days: int | None,
+    history: int,
+    learn: str,
+    forecast: str,
 ) -> Schedule:
     for name, count in (("history", history), ("days", 1 if days is None else days)):
         if not isinstance(count, int | np.integer) or not 1 <= count <= 36_600:
             raise InputError(f"{name} must be a number of days from 1 to 36600, not {count!r}.")
     if learn not in ("daily", "once"):
         raise InputError(f"learn must be daily or once, not {learn!r}.")
+    if forecast not in MODES:
+        raise InputError(f"forecast must be one of {', '.join(MODES)}, not {forecast!r}.")
     first = _start_date(measured, start, history)
     last = measured.dates[-1] if days is None else first + datetime.timedelta(int(days) - 1)
     period, notes = measured.between(first, last), []
@@ -125,4 +129,5 @@ def make_schedule(
         notes.append(f"The first day has {before} days of history, not {history}.")
     if not before:
         notes.append("On the first day, controllers plan for the built-in household and no PV.")
-    return Schedule(measured, period, history, learn == "daily", tuple(notes))
+    notes += [*_forecast_notes(period, forecast), *_price_notes(period)]
+    return Schedule(measured, period, history, learn == "daily", forecast, tuple(notes))

@@ -7,14 +7,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from microgrid_env import defaults
 from microgrid_env.errors import InputError
 from microgrid_env.harness.agent import Progress, silent
 from microgrid_env.harness.backtesting import check_policies
-from microgrid_env.harness.entrants import DEFAULT_AGENTS, Agents, Entrant, make_entrants
+from microgrid_env.harness.entrants import Agents, Entrant, make_entrants
 from microgrid_env.harness.processes import job_count
 from microgrid_env.harness.results import Results
 from microgrid_env.harness.rows import run_record
-from microgrid_env.harness.schedule import DEFAULT_HISTORY_DAYS, make_schedule
+from microgrid_env.harness.schedule import make_schedule
 from microgrid_env.harness.sizing_notes import assumptions, case_notes, period_warning
 from microgrid_env.harness.sizing_tables import Purchase, sizing_tables
 from microgrid_env.harness.sweep_cases import Case, Study
@@ -85,7 +86,7 @@ def _baselines(asked: list[Case], baseline_pv_scale: float) -> list[Case]:
 
 def size(
     measured: Measurements,
-    agents: Agents = DEFAULT_AGENTS,
+    agents: Agents = defaults.BACKTEST_AGENTS,
     *,
     battery_kwh: Numbers | None = None,
     pv_scale: Numbers = 1.0,
@@ -96,8 +97,9 @@ def size(
     policies: Sequence[str | Path] = (),
     start: datetime.date | str | None = None,
     days: int | None = None,
-    history: int = DEFAULT_HISTORY_DAYS,
+    history: int = defaults.HISTORY_DAYS,
     learn: str = "daily",
+    forecast: str = defaults.FORECAST,
     baseline: bool = True,
     seed: int = 0,
     jobs: int = -1,
@@ -130,7 +132,7 @@ def size(
     if len(all_scales) > 1 and not (purchase.peak_kw and measured.actual.pv_kw.any()):
         raise InputError("There is no PV to scale. Give the home a [pv], and data with PV or irradiance.")
 
-    dates = make_schedule(measured, start, days, history, learn).period.dates
+    dates = make_schedule(measured, start, days, history, learn, forecast).period.dates
     warning = period_warning(dates)
     notes = [*([warning] if warning else []), *measured.notes]
     asked = [
@@ -141,7 +143,13 @@ def size(
         for size_kwh in fitting
     ]
     cases = list(dict.fromkeys(asked + _baselines(asked, purchase.baseline_pv_scale) * baseline))
-    settings = {"start": str(dates[0]), "history": history, "learn": learn, "seed": seed}
+    settings = {
+        "start": str(dates[0]),
+        "history": history,
+        "learn": learn,
+        "forecast": forecast,
+        "seed": seed,
+    }
     study = Study(measured, settings | {"start": start and str(start), "days": days})
     found = sweep(study, cases, store=store, jobs=jobs, cluster=cluster, progress=progress)
 

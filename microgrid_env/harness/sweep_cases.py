@@ -1,21 +1,14 @@
 """One case of a sweep: what it is, the key that stands for it, and how it is run."""
 
-import hashlib
-import json
-import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from microgrid_env.harness.agent import Progress, explain_failure, silent
 from microgrid_env.harness.backtesting import backtest
 from microgrid_env.harness.entrants import Entrant
-from microgrid_env.harness.policies import Policy
-from microgrid_env.harness.results import versions
-from microgrid_env.harness.sweep_code import Code, digest_of
+from microgrid_env.harness.fingerprints import inputs_record, run_key
+from microgrid_env.harness.sweep_code import Code
 from microgrid_env.inputs.measurements import Measurements
 
 
@@ -42,31 +35,6 @@ class Failure(NamedTuple):
     cause: str
 
 
-def _array_digest(values: Any) -> str:
-    array = np.ascontiguousarray(values)
-    return f"{array.dtype}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
-
-
-def _agent_record(entrant: Entrant, code: Code) -> dict[str, Any]:
-    record = {
-        "name": entrant.name,
-        "spec": entrant.spec,
-        "options": entrant.options,
-        # An option may name a file, such as a network's weights.
-        "option_files": {
-            name: hashlib.sha256(Path(value).read_bytes()).hexdigest()
-            for name, value in entrant.options.items()
-            if isinstance(value, str) and os.path.isfile(value)
-        },
-        "object": hashlib.sha256(code.pickled).hexdigest(),
-        "code": [digest_of(code.own), code.packages, code.libraries],
-    }
-    if isinstance(policy := entrant.source, Policy):
-        arrays = {name: _array_digest(values) for name, values in policy.arrays.items()}
-        record["policy"] = [policy.kind, policy.settings, policy.home.model_dump(mode="json"), arrays]
-    return record
-
-
 @dataclass(frozen=True, eq=False)
 class Study:
     """What all the cases share. `settings` are keywords of `backtest`."""
@@ -76,24 +44,10 @@ class Study:
 
     @cached_property
     def _record(self) -> dict[str, Any]:
-        measured = self.measured
-        arrays = {each.name: getattr(measured.conditions, each.name) for each in fields(measured.conditions)}
-        arrays |= {
-            "actual": measured.actual.by_step(),
-            "utc": measured.times.as_unit("s").asi8,
-            "clock": measured.times.tz_localize(None).as_unit("s").asi8,
-        }
-        return {
-            "data": {name: _array_digest(values) for name, values in arrays.items() if values is not None},
-            "home": measured.home.model_dump(mode="json"),
-            "settings": self.settings,
-            "versions": versions(),
-        }
+        return inputs_record(self.measured, self.settings)
 
     def key(self, case: Case, code: Code) -> str:
-        """A digest of everything that decides the case's outcome."""
-        record = [self._record, _agent_record(case.entrant, code), case.battery_kwh, case.pv_scale]
-        return hashlib.sha256(json.dumps(record, sort_keys=True, default=str).encode("utf-8")).hexdigest()
+        return run_key(self._record, case.entrant, code, case.battery_kwh, case.pv_scale)
 
     def run(self, case: Case, progress: Progress = silent) -> Outcome | Failure:
         try:

@@ -8,7 +8,7 @@ import io
 import sys
 import tempfile
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import packages_distributions, version
@@ -17,6 +17,7 @@ from typing import Any
 
 import cloudpickle
 
+from microgrid_env.harness.agent import explain_failure
 from microgrid_env.harness.entrants import Entrant
 from microgrid_env.harness.loading import registered
 from microgrid_env.harness.policies import Policy
@@ -131,6 +132,22 @@ def code_of(entrant: Entrant) -> Code:
                 if name in sys.modules and _FIRST_READ.setdefault((name, path), text) != text:
                     code.edited.append(path.name)
     return code
+
+
+def storable_codes(entrants: Iterable[Entrant]) -> tuple[dict[Entrant, Code], dict[Entrant, str]]:
+    """The code of each agent that can be keyed and sent to another process, and why each other cannot."""
+    codes, obstacles = {}, {}
+    for entrant in dict.fromkeys(entrants):
+        try:
+            code = code_of(entrant)
+        except Exception as error:  # pickling can raise whatever the object's own hooks raise
+            obstacles[entrant] = f"it cannot be pickled ({explain_failure(error).rstrip('.')})"
+            continue
+        if code.edited:
+            obstacles[entrant] = f"{code.edited[0]} was edited after this Python process imported it"
+        else:
+            codes[entrant] = code
+    return codes, obstacles
 
 
 class Inbox:

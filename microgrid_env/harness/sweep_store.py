@@ -2,19 +2,16 @@
 
 import hashlib
 import json
-import math
 from pathlib import Path
 from typing import Any
 
+from microgrid_env.files.archive import DamagedError
 from microgrid_env.files.atomic import require_writable, write_atomically
 from microgrid_env.files.formats import require_format
+from microgrid_env.harness.results import nan_if_null, null_if_unknown
 from microgrid_env.harness.sweep_cases import Case, Outcome
 
 SWEEP_FORMAT = 1
-
-
-class DamagedEntryError(Exception):
-    """A stored case cannot be trusted. The message says why."""
 
 
 def _checksum(key: str, outcome: dict[str, Any]) -> str:
@@ -33,11 +30,9 @@ class SweepStore:
         require_writable(self.folder, folder=True)
 
     def put(self, key: str, case: Case, outcome: Outcome) -> None:
-        row = {
-            name: None if isinstance(value, float) and not math.isfinite(value) else value
-            for name, value in outcome.row.items()
-        }
-        plain = outcome._replace(row=row)._asdict()
+        row = {name: null_if_unknown(value) for name, value in outcome.row.items()}
+        days = {name: [*map(null_if_unknown, column)] for name, column in outcome.days.items()}
+        plain = outcome._replace(row=row, days=days)._asdict()
         entry = {
             "format": SWEEP_FORMAT,
             "case": case.label,
@@ -54,12 +49,13 @@ class SweepStore:
         except FileNotFoundError:
             return None
         except (OSError, ValueError, KeyError, TypeError) as error:
-            raise DamagedEntryError(f"it cannot be read: {type(error).__name__}") from error
+            raise DamagedError(f"it cannot be read: {type(error).__name__}") from error
         if isinstance(found, int) and found > SWEEP_FORMAT:
             require_format(found, SWEEP_FORMAT, self.path(key))
         if found != SWEEP_FORMAT or not intact:
-            raise DamagedEntryError("it was changed")
+            raise DamagedError("it was changed")
         outcome = Outcome(**entry["outcome"])
+        row = {name: nan_if_null(value) for name, value in outcome.row.items()}
         return outcome._replace(
-            row={name: math.nan if value is None else value for name, value in outcome.row.items()}
+            row=row, days={name: [*map(nan_if_null, each)] for name, each in outcome.days.items()}
         )

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from microgrid_env.errors import InputError
+from microgrid_env.files.archive import DamagedError
 from microgrid_env.harness import sweep_workers
-from microgrid_env.harness.agent import Progress, explain_failure
+from microgrid_env.harness.agent import Progress
 from microgrid_env.harness.entrants import Entrant
 from microgrid_env.harness.results import versions
 from microgrid_env.harness.sweep_cases import Case, Failure, Outcome, Study
-from microgrid_env.harness.sweep_code import Code, code_of
-from microgrid_env.harness.sweep_store import DamagedEntryError, SweepStore
+from microgrid_env.harness.sweep_code import Code, storable_codes
+from microgrid_env.harness.sweep_store import SweepStore
 
 
 @dataclass
@@ -25,17 +26,8 @@ class Sweep:
 
 def _codes(cases: Sequence[Case], on_cluster: bool, notes: list[str]) -> dict[Entrant, Code]:
     """For the agents that can be keyed, and sent to another process."""
-    codes = {}
-    for entrant in dict.fromkeys(case.entrant for case in cases):
-        try:
-            code = code_of(entrant)
-        except Exception as error:  # pickling can raise whatever the object's own hooks raise
-            obstacle = f"it cannot be pickled ({explain_failure(error).rstrip('.')})"
-        else:
-            if not code.edited:
-                codes[entrant] = code
-                continue
-            obstacle = f"{code.edited[0]} was edited after this Python process imported it"
+    codes, obstacles = storable_codes(case.entrant for case in cases)
+    for entrant, obstacle in obstacles.items():
         if on_cluster:
             raise InputError(f"{entrant.name} cannot be sent to a cluster, as {obstacle}.")
         notes.append(f"{entrant.name} ran in this process and was not stored, as {obstacle}.")
@@ -47,7 +39,7 @@ def _recall(store: SweepStore, keys: dict[Case, str], found: Sweep) -> None:
         try:
             if outcome := store.get(key):
                 found.outcomes[case] = outcome
-        except DamagedEntryError as error:
+        except DamagedError as error:
             found.notes.append(f"{store.path(key)} was damaged ({error}), so {case.label} was run again.")
     found.from_store = len(found.outcomes)
     if found.from_store:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.files.quantities import FORECASTS
 from microgrid_env.files.series import Series
 from microgrid_env.model.assembly import Conditions
 from microgrid_env.model.home import Home
@@ -70,6 +71,26 @@ def needed_columns(joined: Series, home: Home, label: str, notes: list[str]) -> 
     if not (present := [name for name in dict.fromkeys(names) if name in frame]):
         raise InputError(f"{label}: has nothing that this home uses. It needs load_kw or import_kw.")
     return frame[present]
+
+
+def forecast_columns(
+    joined: Series, home: Home, times: pd.DatetimeIndex, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """The data's forecasts at `times`, by what they forecast. A gap stays NaN, and costs no day."""
+    lacked = {"pv_kw": "" if home.pv else "pv", "outdoor_c": "" if home.house else "house"}
+    forecasts = {}
+    for column in (column for column in FORECASTS if column in joined.frame):
+        name, values = (
+            FORECASTS[column],
+            joined.frame[column].reindex(times.tz_convert("UTC")).to_numpy(float),
+        )
+        if lacked.get(name):
+            notes.append(f"The files' {column} is not used, as the home has no [{lacked[name]}].")
+        elif np.isnan(values).all():
+            notes.append(f"The files' {column} is not used, as it has no value on the measured days.")
+        else:
+            forecasts[name] = values
+    return forecasts
 
 
 def generated_demand_kw(clock: Clock, step_minutes: int, seed: int) -> np.ndarray:

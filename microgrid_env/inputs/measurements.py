@@ -14,7 +14,7 @@ from microgrid_env.files.home_file import load_home
 from microgrid_env.files.joining import join_series
 from microgrid_env.files.series import ReadOptions, Series, read_all
 from microgrid_env.files.zones import parse_timezone
-from microgrid_env.inputs.columns import complete, needed_columns
+from microgrid_env.inputs.columns import complete, forecast_columns, needed_columns
 from microgrid_env.inputs.gaps import whole_days
 from microgrid_env.model.assembly import Conditions, make_problem
 from microgrid_env.model.devices import Battery
@@ -35,7 +35,8 @@ def local_clock(times: pd.DatetimeIndex) -> Clock:
 class Measurements:
     """Days with a long gap are absent, and `notes` lists them with every other repair and assumption.
 
-    `times` has each step's start in the home's zone. `actual` is one scenario: what happened.
+    `times` has each step's start in the home's zone. `actual` is one scenario: what happened. `forecasts`
+    has the data's day-ahead forecasts by step, under `load_kw`, `pv_kw` or `outdoor_c`. NaN stands for none.
     """
 
     home: Home
@@ -44,6 +45,7 @@ class Measurements:
     actual: Scenarios
     notes: tuple[str, ...] = ()
     origin: dict[str, object] = field(default_factory=dict)
+    forecasts: dict[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def clock(self) -> Clock:
@@ -72,7 +74,14 @@ class Measurements:
                 f"{self.dates[-1]}."
             )
         actual = Scenarios(*self.actual.by_step()[steps].T)
-        return replace(self, times=self.times[steps], conditions=self.conditions.take(steps), actual=actual)
+        forecasts = {name: values[steps] for name, values in self.forecasts.items()}
+        return replace(
+            self,
+            times=self.times[steps],
+            conditions=self.conditions.take(steps),
+            actual=actual,
+            forecasts=forecasts,
+        )
 
     def resized(self, battery_kwh: float | None = None, pv_scale: float = 1.0) -> "Measurements":
         """The same days with another battery capacity, and PV multiplied by `pv_scale`.
@@ -87,7 +96,10 @@ class Measurements:
         if battery_kwh is not None:
             home = home.replace(battery=(home.battery or Battery()).replace(capacity_kwh=float(battery_kwh)))
         actual = Scenarios(self.actual.load_kw, self.actual.hot_water_kw, self.actual.pv_kw * pv_scale)
-        return replace(self, home=home, actual=actual)
+        forecasts = {
+            name: each * (pv_scale if name == "pv_kw" else 1) for name, each in self.forecasts.items()
+        }
+        return replace(self, home=home, actual=actual, forecasts=forecasts)
 
     def unbroken_starts(self, steps: int) -> np.ndarray:
         """The midnights that are followed by so many steps with no day missing."""
@@ -151,4 +163,5 @@ def load_measurements(
     origin: dict[str, object] = {"data": [str(path) for path in paths], "seed": seed}
     if options and (given := {key: value for key, value in vars(options).items() if value}):
         origin["read_options"] = {key: str(value) for key, value in given.items()}
-    return Measurements(home, frame.index, conditions, actual, tuple(notes), origin)
+    forecasts = forecast_columns(joined, home, frame.index, notes)
+    return Measurements(home, frame.index, conditions, actual, tuple(notes), origin, forecasts)

@@ -20,6 +20,7 @@ from microgrid_env.model.names import (
 )
 from microgrid_env.model.problem import Problem
 from microgrid_env.model.schedules import Clock
+from microgrid_env.model.sequel import Sequel, coasting_c, stored_kwh_price
 
 SHORTAGE_MARGIN = 1.05
 
@@ -133,8 +134,25 @@ def _shortage_price(home: Home, highest_price: np.ndarray, notes: list[str]) -> 
     return price
 
 
-def make_problem(home: Home, conditions: Conditions, clock: Clock | None = None) -> Problem:
-    """The problem of `home` under `conditions`. Without a clock, it starts at midnight on a weekday."""
+def _sequel(home: Home, dynamics: _Dynamics, days: float, per_kwh: float, setpoint_c: np.ndarray) -> Sequel:
+    """What is left in a store is worth the electricity that it will save."""
+    target, saved_kwh = dynamics.state_max.copy(), dynamics.refill_kwh[-1].copy()
+    saved_kwh[BATTERY] = home.battery.discharge_efficiency if home.battery else 0.0
+    nodes = [WALL, INDOOR]
+    target[nodes] = 0.0
+    if home.heater:
+        transition = dynamics.transition[np.ix_(nodes, nodes)]
+        target[nodes] = coasting_c(transition, dynamics.drift[:, nodes], setpoint_c.max(), home.step_hours)
+    return Sequel(days, target, per_kwh * saved_kwh)
+
+
+def make_problem(
+    home: Home, conditions: Conditions, clock: Clock | None = None, *, days_after: float | None = None
+) -> Problem:
+    """The problem of `home` under `conditions`. Without a clock, it starts at midnight on a weekday.
+
+    With `days_after`, the home goes on after the horizon, and plans put a value on what they leave in store.
+    """
     steps = len(conditions.outdoor_c)
     clock = clock or Clock.from_midnight(steps, home.step_minutes)
     dynamics = _Dynamics(steps, home.step_hours)
@@ -155,6 +173,10 @@ def make_problem(home: Home, conditions: Conditions, clock: Clock | None = None)
         export_price = sold.at(clock, home.step_minutes, conditions.export_price, "export_price")
     highest_price = np.maximum(clock.daily_max(import_price), 0)
     shortage_price = _shortage_price(home, highest_price, notes)
+    setpoint_c = home.comfort.at(clock, home.step_minutes) if home.house else np.zeros(steps)
+    sequel = None
+    if days_after is not None:
+        sequel = _sequel(home, dynamics, days_after, stored_kwh_price(import_price, export_price), setpoint_c)
     return Problem(
         home=home,
         start=dynamics.start,
@@ -175,9 +197,10 @@ def make_problem(home: Home, conditions: Conditions, clock: Clock | None = None)
         drift=dynamics.drift,
         import_price=import_price,
         export_price=export_price,
-        setpoint_c=home.comfort.at(clock, home.step_minutes) if home.house else np.zeros(steps),
+        setpoint_c=setpoint_c,
         outdoor_c=conditions.outdoor_c.copy(),
         shortage_price=shortage_price,
         final_price=highest_price[:, None] * dynamics.refill_kwh * home.final_cost,
         clock_hours=clock.minute / 60,
+        sequel=sequel,
     )

@@ -1,6 +1,6 @@
 """`Problem`: the linear dynamics, limits and prices that the env and every planner read."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from microgrid_env.model import physics
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import CONTROLS
 from microgrid_env.model.records import record_table
+from microgrid_env.model.sequel import Sequel
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ class Problem:
     shortage_price: np.ndarray
     final_price: np.ndarray  # κ of each state, for an episode that ends with this step
     clock_hours: np.ndarray
+    # In a backtest, where the home goes on after the horizon.
+    sequel: Sequel | None = None
 
     def __post_init__(self) -> None:
         # Agents share a problem with the env that bills them, so none may edit it.
@@ -65,19 +68,28 @@ class Problem:
     def steps(self) -> int:
         return len(self.import_price)
 
+    @property
+    def end_shortfall(self) -> tuple[np.ndarray, np.ndarray]:
+        """What a plan should charge at its end: each state's target, and the price of a unit below it."""
+        return (
+            (self.sequel.target, self.sequel.price)
+            if self.sequel
+            else (self.end_target, self.final_price[-1])
+        )
+
+    def from_step(self, step: int, state: np.ndarray) -> "Problem":
+        """What is left of the horizon for a home that is in `state` at `step`."""
+        later = {name: getattr(self, name)[step:] for name in _VARYING}
+        return replace(self, start=np.array(state, float), **later)
+
     @cached_property
     def table(self) -> np.ndarray:
         """The numbers above as one record per step, for compiled code. The last record stands twice."""
-        names = [field.name for field in fields(self)]
-        constant, varying = (
-            names[names.index("step_hours") : names.index("effect")],
-            names[names.index("effect") :],
-        )
         steps = np.minimum(np.arange(self.steps + 1), self.steps - 1)
         return record_table(
             len(steps),
-            {name: getattr(self, name) for name in constant},
-            {name: getattr(self, name)[steps] for name in varying},
+            {name: getattr(self, name) for name in _CONSTANT},
+            {name: getattr(self, name)[steps] for name in _VARYING},
         )
 
     def action_to_kw(self, action: Any) -> np.ndarray:
@@ -91,6 +103,11 @@ class Problem:
         controls = _three_controls(power_kw)
         physics.kw_to_actions(self.table, controls.reshape(-1, len(CONTROLS)))
         return controls.astype(np.float32)
+
+
+_NAMES = [field.name for field in fields(Problem)]
+_CONSTANT = _NAMES[_NAMES.index("step_hours") : _NAMES.index("effect")]
+_VARYING = _NAMES[_NAMES.index("effect") : _NAMES.index("sequel")]
 
 
 def _three_controls(values: Any) -> np.ndarray:

@@ -46,6 +46,10 @@ def _clock_time(value: Any) -> str:
 ClockTime = Annotated[str, BeforeValidator(_clock_time)]
 
 
+def _minute_of(text: str) -> int:
+    return int(text[:2]) * 60 + int(text[3:])
+
+
 class Period(Section):
     start: ClockTime = Field(description="Local time, included")
     end: ClockTime = Field(description="Local time, left out. Before `start`, the period wraps midnight")
@@ -60,7 +64,7 @@ class Period(Section):
         return self
 
     def covers(self, minute: np.ndarray, weekend: np.ndarray) -> np.ndarray:
-        start, end = (int(text[:2]) * 60 + int(text[3:]) for text in (self.start, self.end))
+        start, end = _minute_of(self.start), _minute_of(self.end)
         after, before = minute >= start, minute < end
         inside = after & before if start < end else after | before
         return inside if self.days == "all" else inside & (weekend == (self.days == "weekends"))
@@ -88,6 +92,11 @@ class Price(Section):
     series: bool = Field(
         default=False, strict=True, description="Take the base price from the data files instead"
     )
+    published_at: ClockTime | None = Field(
+        default=None,
+        description="When a series' prices for tomorrow become known. Left out: at tomorrow's midnight",
+        examples=["13:00"],
+    )
     margin_per_kwh: float = number(0.0, "Added to the base price: supplier's margin, network fees")
     tax_fraction: float = number(0.0, "Added on top of base and margin: 0.2 for 20 %", ge=0, le=1)
     periods: tuple[PricePeriod, ...] = Field(
@@ -98,6 +107,8 @@ class Price(Section):
     def _has_one_base(self) -> "Price":
         if self.series and (self.periods or self.per_kwh):
             raise ValueError("series = true takes the place of per_kwh and periods. Remove one or the other")
+        if self.published_at and not self.series:
+            raise ValueError("published_at needs series = true. A schedule is always known, so remove it")
         return self
 
     def paid(self, base_per_kwh: Any) -> Any:
@@ -127,6 +138,14 @@ class Tariff(Section):
     export_price: Price | None = Field(
         default=None, description="What a kWh to the grid earns. Left out: no export"
     )
+
+    @property
+    def published_minutes(self) -> dict[str, int]:
+        """When each series' next day comes out. An export series that does not say goes with the import's."""
+        times = {"import_price": self.import_price.published_at}
+        if self.export_price and self.export_price.series:
+            times["export_price"] = self.export_price.published_at or times["import_price"]
+        return {name: _minute_of(time) for name, time in times.items() if time}
 
     @model_validator(mode="after")
     def _import_is_never_free_by_omission(self) -> "Tariff":

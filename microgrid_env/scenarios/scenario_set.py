@@ -16,14 +16,25 @@ class Scenarios:
 
     `hot_water_kw` and `pv_kw` may be one number or one row, shared by all scenarios.
     Indexing with a number, a slice or a list gives a smaller `Scenarios`.
+
+    In a backtest the scenarios are past days, and `age_days` has each value's age: 1 for the latest day.
+    It is None where they are independent draws.
     """
 
     load_kw: np.ndarray
     hot_water_kw: np.ndarray
     pv_kw: np.ndarray
     labels: np.ndarray
+    age_days: np.ndarray | None = None
 
-    def __init__(self, load_kw: Any, hot_water_kw: Any = 0.0, pv_kw: Any = 0.0, labels: Any = None) -> None:
+    def __init__(
+        self,
+        load_kw: Any,
+        hot_water_kw: Any = 0.0,
+        pv_kw: Any = 0.0,
+        labels: Any = None,
+        age_days: Any = None,
+    ) -> None:
         shape = np.atleast_2d(load_kw).shape
         if len(shape) != 2 or 0 in shape:
             raise InputError(f"load_kw needs at least one scenario of at least one step, not shape {shape}.")
@@ -33,13 +44,24 @@ class Scenarios:
         if labels.shape != shape[:1]:
             raise InputError(f"There are {shape[0]} scenarios and {labels.size} labels.")
         object.__setattr__(self, "labels", labels)
+        if age_days is not None:
+            object.__setattr__(self, "age_days", _checked("age_days", age_days, shape))
 
     def __len__(self) -> int:
         return len(self.load_kw)
 
     def __getitem__(self, rows: Any) -> "Scenarios":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
-        return Scenarios(self.load_kw[rows], self.hot_water_kw[rows], self.pv_kw[rows], self.labels[rows])
+        return self._part(rows, slice(None))
+
+    def _part(self, rows: Any, steps: slice) -> "Scenarios":
+        load_kw, hot_water_kw, pv_kw = (getattr(self, name)[rows, steps] for name in UNCERTAINTIES)
+        age_days = None if self.age_days is None else self.age_days[rows, steps]
+        return Scenarios(load_kw, hot_water_kw, pv_kw, self.labels[rows], age_days)
+
+    def from_step(self, step: int) -> "Scenarios":
+        """What is left of each scenario from `step` on."""
+        return self._part(slice(None), slice(step, None))
 
     @property
     def steps(self) -> int:

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     TRAINING = 1
     TEST = 2
     CALENDAR = 3
+    FORECAST = 4
 
 
 def require_seed(seed: int) -> None:

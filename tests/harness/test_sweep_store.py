@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import microgrid_env as mg
-from microgrid_env.harness import sweep_cases, sweep_code
+from microgrid_env.harness import fingerprints, sweep_cases, sweep_code
 from microgrid_env.harness.entrants import Entrant
 from microgrid_env.harness.sweep_store import SweepStore
 from tests.harness.sweep_support import assert_same_costs, measurements, size, write_agent
@@ -73,7 +73,7 @@ def test_nor_is_changed_data_or_a_changed_home(measured, store):
 def test_nor_is_another_release(measured, store, monkeypatch):
     size(measured, store=store)
     with monkeypatch.context() as patch:
-        patch.setattr(sweep_cases, "versions", lambda: {"microgrid-env": "99"})
+        patch.setattr(fingerprints, "versions", lambda: {"microgrid-env": "99"})
         assert recalled(measured, "heuristic", store) == 0
     digest = sweep_code.package_digest
     for package in ("agents", "microgrid_env"):

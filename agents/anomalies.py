@@ -1,0 +1,73 @@
+"""The anomaly: how far a quantity is from its usual value at that time of day, in usual spreads."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+HALF_LIFE_DAYS = 14
+SPREAD_POOL_HOURS = 1.0
+MEMORY_POOL_HOURS = 2.0
+SMALLEST_SPREAD_KW = 1e-6
+
+
+def recency_weights(scenarios: Scenarios) -> np.ndarray:
+    """Of each value. They sum to 1 at each step, and are equal where the scenarios are not past days."""
+    age_days = np.zeros(scenarios.load_kw.shape) if scenarios.age_days is None else scenarios.age_days
+    weights = 0.5 ** (age_days / HALF_LIFE_DAYS)
+    return weights / weights.sum(axis=0)
+
+
+def pooled(by_step: np.ndarray, hours: float, problem: Problem) -> np.ndarray:
+    """The mean over the steps that are within `hours`. A few weeks of days are too few for one step."""
+    return uniform_filter1d(by_step, 1 + 2 * round(hours / problem.step_hours), mode="nearest")
+
+
+class Anomalies(NamedTuple):
+    """value = mean_kw + spread_kw × anomaly, by step. `samples` has the scenarios' own anomalies.
+
+    `before` is, for each step, the step whose mean and spread hold for the one before it.
+    """
+
+    mean_kw: np.ndarray
+    spread_kw: np.ndarray
+    samples: np.ndarray
+    before: np.ndarray
+
+    @classmethod
+    def of(cls, values_kw: np.ndarray, problem: Problem, scenarios: Scenarios) -> "Anomalies":
+        mean_kw = (recency_weights(scenarios) * values_kw).sum(axis=0)
+        deviation_kw = values_kw - mean_kw
+        spread_kw = np.sqrt(np.maximum(pooled((deviation_kw**2).mean(axis=0), SPREAD_POOL_HOURS, problem), 0))
+        spread_kw *= spread_kw > SMALLEST_SPREAD_KW
+        before = np.arange(problem.steps) - 1
+        # The step before the first is like the one a day later, if the plan has that.
+        before[0] = min(round(24 / problem.step_hours), problem.steps) - 1
+        return cls(mean_kw, spread_kw, deviation_kw * per_kw(spread_kw), before)
+
+    def slope(self, lead: int, problem: Problem, scenarios: Scenarios) -> np.ndarray:
+        """For each step, the slope of its anomaly on the one `lead` steps earlier."""
+        slope = np.zeros(problem.steps)
+        if lead < problem.steps:
+            earlier, later = self.samples[:, :-lead], self.samples[:, lead:]
+            product, square = (
+                pooled((earlier * each).mean(axis=0), MEMORY_POOL_HOURS, problem) for each in (later, earlier)
+            )
+            slope[lead:] = np.clip(np.where(square > 1e-9, product / np.maximum(square, 1e-9), 0), -1, 1)
+            # Only past days follow on from something. An episode starts with nothing observed.
+            slope[:lead] = slope[lead] * (scenarios.age_days is not None)
+        return slope
+
+    def shocks(self, slope: np.ndarray) -> np.ndarray:
+        """What the last step's anomaly leaves unexplained of each sample."""
+        shocks = self.samples - slope * np.roll(self.samples, 1, axis=1)
+        shocks[:, 0] = shocks[:, min(1, len(slope) - 1)] if slope[0] else self.samples[:, 0]
+        return shocks
+
+
+def per_kw(spread_kw: np.ndarray) -> np.ndarray:
+    """The anomaly of one kW. A quantity that never varied has none."""
+    return np.where(spread_kw > 0, 1 / np.maximum(spread_kw, SMALLEST_SPREAD_KW), 0.0)

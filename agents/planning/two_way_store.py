@@ -1,0 +1,71 @@
+"""`TwoWayStore`: a store that takes power from the home and gives it back, as a battery does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microgrid_env.jit import inlined
+from microgrid_env.model.problem import Problem
+
+
+class TwoWayStore(NamedTuple):
+    """The numbers of its state and its two flows, its limits, and what a kW for one step does to it."""
+
+    state: int
+    charge: int
+    discharge: int
+    lowest_kwh: float
+    highest_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    stored_kwh_per_kw: float
+    drawn_kwh_per_kw: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "TwoWayStore | None":
+        effect, limit_kw = problem.effect[0], problem.flow_max_kw
+        for state, discharge in np.argwhere((effect < 0) & (problem.grid_sign < 0)).tolist():
+            if problem.state_max[state] > 0:
+                charge = int(effect[state].argmax())
+                limits = (
+                    problem.state_min[state],
+                    problem.state_max[state],
+                    limit_kw[charge],
+                    limit_kw[discharge],
+                )
+                numbers = *limits, effect[state, charge], -effect[state, discharge]
+                return cls(state, charge, discharge, *map(float, numbers))
+        return None
+
+    def flows_kw(self, problem: Problem, power_kw: np.ndarray) -> np.ndarray:
+        """All the home's flows, a row per entry of `power_kw`, where this store alone acts."""
+        flows_kw = np.zeros((len(power_kw), len(problem.flow_max_kw)))
+        flows_kw[:, self.charge], flows_kw[:, self.discharge] = np.maximum([power_kw, -power_kw], 0)
+        return flows_kw
+
+
+def other_flows(problem: Problem) -> np.ndarray:
+    """Which flows can act, other than those of the two-way store."""
+    acts = problem.flow_max_kw > 0
+    if store := TwoWayStore.of(problem):
+        acts[[store.charge, store.discharge]] = False
+    return acts
+
+
+@inlined
+def change_kwh(store: TwoWayStore, power_kw: float) -> float:
+    return power_kw * (store.stored_kwh_per_kw if power_kw > 0 else store.drawn_kwh_per_kw)
+
+
+@inlined
+def power_for_kw(store: TwoWayStore, gain_kwh: float) -> float:
+    return gain_kwh / (store.stored_kwh_per_kw if gain_kwh > 0 else store.drawn_kwh_per_kw)
+
+
+@inlined
+def power_range_kw(store: TwoWayStore, level_kwh: float) -> tuple[float, float]:
+    """What it can do in one step from this level. Below its minimum it cannot discharge."""
+    return (
+        max(-store.discharge_kw, power_for_kw(store, min(store.lowest_kwh - level_kwh, 0.0))),
+        min(store.charge_kw, power_for_kw(store, max(store.highest_kwh - level_kwh, 0.0))),
+    )

@@ -1,0 +1,6 @@
+"""The defaults that the commands and the functions share. It imports nothing, so that `--help` is quick."""
+
+COMPARED_AGENTS = "heuristic,mpc,sddp,oracle"
+BACKTEST_AGENTS = f"{COMPARED_AGENTS},auto"
+HISTORY_DAYS = 28
+FORECAST = "weather"

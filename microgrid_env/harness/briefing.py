@@ -1,0 +1,158 @@
+"""`Briefings`: what a controller is told in a backtest, at each midnight and when news comes."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env.harness.schedule import Schedule
+from microgrid_env.inputs.columns import generated_demand_kw
+from microgrid_env.inputs.forecasts import GAINS, WEATHER, day_ahead_forecasts, true_series
+from microgrid_env.inputs.measurements import local_clock
+from microgrid_env.model.assembly import Conditions, make_problem
+from microgrid_env.model.names import UNCERTAINTIES
+from microgrid_env.model.problem import Problem
+from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+PLAN_HOURS = 48
+SUN_MEMORY_DAYS = 7
+# A forecast is trusted as if it had been right on so many days before the history.
+TRUSTED_DAYS = 2
+
+
+def moved_by_forecast(past: np.ndarray, past_forecast: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+    """Each past day, as it would be with the coming day's forecast and its own error.
+
+    A day moves by β times the difference of the two forecasts. β is the slope of past days on their
+    forecasts, so a forecast that is too large is scaled down, and one that told nothing moves nothing.
+    """
+    usual = past.mean(axis=0)
+    past_forecast = np.where(np.isnan(past_forecast), usual, past_forecast)
+    deviation = past_forecast - past_forecast.mean(axis=0)
+    variance, slope = np.sum(deviation**2), 1.0
+    if variance > 1e-12:
+        fitted = np.clip(np.sum(deviation * (past - usual)) / variance, 0, 2)
+        slope = (len(past) * fitted + TRUSTED_DAYS) / (len(past) + TRUSTED_DAYS)
+    return np.maximum(past + slope * np.nan_to_num(forecast - past_forecast), 0)
+
+
+class Briefings:
+    """A `day` is counted from the start of the schedule's period, and a `step` from that day's midnight."""
+
+    def __init__(self, schedule: Schedule, seed: int) -> None:
+        self._schedule, self._measured, self._home = schedule, schedule.measured, schedule.measured.home
+        self._first = self._measured.dates.index(schedule.period.dates[0])
+        self._truth = true_series(self._measured)
+        self._forecasts = day_ahead_forecasts(self._measured, schedule.forecast, seed)
+
+    @cached_property
+    def _step_by_slot(self) -> np.ndarray:
+        """For each measured day and time of day, its step. A skipped hour takes the step before it."""
+        measured, minutes = self._measured, self._home.step_minutes
+        steps = np.repeat(measured.day_edges[:-1, None], MINUTES_PER_DAY // minutes, axis=1)
+        day = np.repeat(np.arange(len(measured.dates)), np.diff(measured.day_edges))
+        steps[day, measured.clock.minute // minutes] = np.arange(len(day))
+        return np.maximum.accumulate(steps, axis=1)
+
+    def _steps_of(self, day: int) -> np.ndarray:
+        return np.arange(*self._measured.day_edges[self._first + day : self._first + day + 2])
+
+    def _steps_left(self, day: int) -> int:
+        return int(self._schedule.period.day_edges[-1] - self._schedule.period.day_edges[day])
+
+    def _clock(self, day: int) -> Clock:
+        """Of the plan. Where the end of the run is priced, no plan goes beyond it."""
+        minutes, steps = self._home.step_minutes, self._steps_of(day)
+        count = max(PLAN_HOURS * 60 // minutes, len(steps) + MINUTES_PER_DAY // minutes)
+        count = min(count, self._steps_left(day)) if self._home.final_cost else count
+        first = self._measured.times[steps[0]]
+        return local_clock(pd.date_range(first, periods=count, freq=pd.Timedelta(minutes=minutes)))
+
+    def _lay_over(self, day: int, clock: Clock, *, sees_tomorrow: bool) -> np.ndarray:
+        """The measured step that stands for each step of the plan: today's own, then today's or tomorrow's."""
+        today, dates, steps = self._first + day, self._measured.dates, self._steps_of(day)
+        slots = clock.minute[len(steps) :] // self._home.step_minutes
+        if not (sees_tomorrow and today + 1 < len(dates) and (dates[today + 1] - dates[today]).days == 1):
+            return np.append(steps, self._step_by_slot[today, slots])
+        known = np.append(steps, self._steps_of(day + 1))[: len(clock.minute)]
+        return np.append(known, self._step_by_slot[today + 1, slots[len(known) - len(steps) :]])
+
+    def _is_foreseen(self, name: str) -> bool:
+        return self._schedule.forecast == "perfect" and name not in self._measured.forecasts
+
+    def _history(self, day: int) -> np.ndarray:
+        latest = self._first + day * self._schedule.learns_daily
+        return np.arange(max(latest - self._schedule.history, 0), latest)
+
+    def _weather(self, name: str, day: int, clock: Clock) -> np.ndarray:
+        truth, today = self._truth[name], self._first + day
+        slots = clock.minute // self._home.step_minutes
+        if name in self._forecasts:
+            forecast = self._forecasts[name]
+            past = self._step_by_slot[self._history(day)]
+            bias = (
+                np.mean(forecast[past] - truth[past]) if name in self._measured.forecasts and past.size else 0
+            )
+            return forecast[self._lay_over(day, clock, sees_tomorrow=self._is_foreseen(name))] - bias
+        if not today:
+            return np.full(len(slots), 0.0 if name in GAINS else truth[0])
+        # Yesterday is the better guess of the temperature, and the past week of the sun.
+        recent = np.arange(max(today - (SUN_MEMORY_DAYS if name in GAINS else 1), 0), today)
+        return truth[self._step_by_slot[recent[:, None], slots]].mean(axis=0)
+
+    def news_steps(self, day: int) -> list[int]:
+        """The steps after midnight from which more is known: the first at or after each publication."""
+        minute = self._measured.clock.minute[self._steps_of(day)]
+        times = self._home.tariff.published_minutes.values()
+        return sorted({int(np.argmax(minute >= each)) for each in times} - {0})
+
+    def problem(self, day: int, step: int, start: np.ndarray) -> Problem:
+        """The problem from the day's midnight on, as it is known at `step`."""
+        measured, home, clock = self._measured, self._home, self._clock(day)
+        columns = {name: self._weather(name, day, clock) for name in WEATHER}
+        latest_minute = clock.minute[: step + 1].max()
+        for name in ("import_price", "export_price"):
+            if (series := getattr(measured.conditions, name)) is not None:
+                is_out = latest_minute >= home.tariff.published_minutes.get(name, MINUTES_PER_DAY)
+                columns[name] = series[self._lay_over(day, clock, sees_tomorrow=is_out)]
+        steps_after = self._steps_left(day) - len(clock.minute)
+        problem = make_problem(
+            home,
+            Conditions(**columns),
+            replace(clock, day=np.zeros_like(clock.day)),
+            days_after=None
+            if home.final_cost and not steps_after
+            else max(steps_after, 0) * home.step_hours / 24,
+        )
+        return replace(problem, start=start.copy())
+
+    def scenarios(self, day: int) -> Scenarios:
+        """The history, oldest day first, laid over the plan's clock and moved by what is forecast."""
+        clock, past, steps = self._clock(day), self._history(day), self._steps_of(day)
+        if len(past):
+            # A history day goes on into the one after it. The latest, which has none, goes on into the earliest.
+            days = np.where(
+                np.arange(len(clock.minute)) < len(steps), past[:, None], np.roll(past, -1)[:, None]
+            )
+            lookup = self._step_by_slot[days, clock.minute // self._home.step_minutes]
+            rows, age_days = {name: self._truth[name][lookup] for name in UNCERTAINTIES}, past[-1] + 1 - days
+        else:
+            rows, age_days = self._built_in(clock), None
+        for name in (name for name in UNCERTAINTIES if name in self._forecasts):
+            forecast, today = self._forecasts[name], slice(len(steps))
+            if self._is_foreseen(name):
+                rows[name][:] = forecast[self._lay_over(day, clock, sees_tomorrow=True)]
+            elif len(past):
+                rows[name][:, today] = moved_by_forecast(
+                    rows[name][:, today], forecast[lookup[:, today]], forecast[steps]
+                )
+        return Scenarios(**rows, age_days=age_days)
+
+    def _built_in(self, clock: Clock) -> dict[str, np.ndarray]:
+        """With no history at all. These made-up dates, in the year 1, are no measured day's."""
+        count = self._schedule.history
+        days = (replace(clock, day=clock.day - clock.day[0] + 3 * index) for index in range(count))
+        demand_kw = np.array([generated_demand_kw(each, self._home.step_minutes, 0) for each in days])
+        return dict(zip(UNCERTAINTIES, np.moveaxis(demand_kw, -1, 0), strict=True))
