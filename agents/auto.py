@@ -14,7 +14,7 @@ from microgrid_env.scenarios.scenario_set import Scenarios
 
 KINDS: dict[str, Any] = {"sdp": SDPAgent, "sddp-anomaly": AnomalySDDPAgent, "sddp-markov": MarkovSDDPAgent}
 # A backtest trains every day. docs/real-homes.md shows how little more iterations gain.
-DAILY_ITERATIONS = 50
+DAILY_ITERATIONS = 100
 _PASSED_ON = ("handovers", "stand_in_steps", "diagnostics", "notes", "training_log")
 
 

@@ -82,9 +82,9 @@ def _make_forecaster(given: str | Forecaster) -> Any:
 class MPCAgent(RollingPlanner):
     """Plans to the end of the horizon on one forecast.
 
-    `forecaster` is `ar` (the paper's), `anomaly`, `mean`, a `Forecaster`, or `file.py:Class`. The plan has many optima:
-    `tie_break` heats the tank `early`, which leaves a reserve for a bath, or `late`. `solver` is `compiled`,
-    which carries HiGHS's first basis on, or `highs` for the plain reference.
+    `forecaster` is `ar` (the paper's), `anomaly`, `mean`, a `Forecaster`, or `file.py:Class`. The plan has
+    many optima: `tie_break` heats the tank `early`, which leaves a reserve for a bath, or `late`. `solver` is
+    `compiled`, which carries HiGHS's first basis on, or `highs` for the plain reference.
     """
 
     def __init__(

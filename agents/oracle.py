@@ -22,7 +22,7 @@ from microgrid_env.scenarios.scenario_set import Scenarios
 # Too small to move the bound. It keeps a plan from charging and discharging at once where that is free.
 _TIES = Ties(flows=1e-9)
 # What counts as affordable. These are not times, so that a result is the same on any machine.
-MOST_STEPS = 1000
+MOST_STEPS = 1000  # of all test scenarios together
 MOST_NODES = 200
 
 
@@ -61,9 +61,11 @@ class OracleAgent(BuiltInAgent):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_kept": None}  # HiGHS models do not pickle
 
-    def fit(self, problem: Problem, scenarios: Scenarios | None = None) -> Self:
-        # A bound is on what is billed, and a sequel is not.
-        self._problem = replace(problem, sequel=None) if problem.sequel else problem
+    def fit(self, problem: Problem, scenarios: Scenarios | None = None, test_count: int = 1) -> Self:
+        """`test_count` is how many scenarios will be foreseen, which decides what is affordable."""
+        self._is_affordable = problem.steps * test_count <= MOST_STEPS
+        # A bound is on what is billed, and a sequel or a margin is not.
+        self._problem = replace(problem, sequel=None, margin_k=None)
         self._kept, self._flows_kw = None, None
         return self
 
@@ -95,7 +97,7 @@ class OracleAgent(BuiltInAgent):
         if not len(switches):  # only the switches' rows depend on the scenario
             self._kept = stretch, solver
             return costs
-        tries = self.problem.steps <= MOST_STEPS if self.exact is None else self.exact
+        tries = self._is_affordable if self.exact is None else self.exact
         if not tries or is_reached(self._played_costs(scenario), costs):
             return costs
         program.integers.append(switches)

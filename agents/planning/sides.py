@@ -45,7 +45,7 @@ def _hold_to_course(terms: Terms, store: TwoWayStore, level_kwh: float, course: 
     terms.flow_max_kw[:filling, store.discharge] = 0
     if course.level_kwh[filling - 1] < store.lowest_kwh - NEGLIGIBLE:  # it is not worth filling yet
         terms.flow_max_kw[:, store.charge] = np.maximum(course.power_kw, 0)
-        terms.state_min[:, store.state] = course.level_kwh - NEGLIGIBLE
+        terms.state_min[:, store.state] = course.level_kwh
         return
     # The floor rises as late as still brings the store to its minimum by the first discharge.
     room_kwh = store.stored_kwh_per_kw * terms.flow_max_kw[:filling, store.charge]
@@ -94,7 +94,7 @@ class Sides:
 
     @cached_property
     def _others_kw(self) -> np.ndarray:
-        """The other flows and the store take turns, from all steps importing and from none. Each turn gains."""
+        """The other flows and the store take turns, once from all steps importing and once from none."""
         problem = self._problem
         if not other_flows(problem).any():
             return np.zeros(problem.steps)

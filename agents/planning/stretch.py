@@ -100,7 +100,7 @@ def add_stretch(
     if problem.discomfort_price:
         followed = steps + 1 < problem.steps
         cost = weights[:, None] * problem.discomfort_price * problem.step_hours
-        _charge_shortfall(program, states[:, followed, INDOOR], problem.setpoint_c[steps[followed] + 1], cost)
+        _charge_shortfall(program, states[:, followed, INDOOR], problem.aim_c[steps[followed] + 1], cost)
     if steps[-1] == problem.steps - 1:
         target, price = problem.end_shortfall
         _charge_shortfall(program, states[:, -1], target, weights[:, None] * price)

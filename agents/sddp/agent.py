@@ -33,12 +33,14 @@ from agents.sddp.risk import MeanCVaR
 from agents.sddp.solver import StageSolver
 from agents.sddp.stages import stage_table
 from agents.sddp.training import (
+    WINDOW,
     Gap,
     GapClosed,
     Iteration,
     IterationLimit,
     StoppingRule,
     TimeLimit,
+    first_states,
     iterate,
     policy_gap,
 )
@@ -170,14 +172,14 @@ class SDDPAgent(Planner):
         self.stand_in_steps = nonconvex_steps(problem)
 
     def _stopping_rules(
-        self, problem: Problem, measure: Callable[[int], Gap]
+        self, problem: Problem, measure: Callable[[int], Gap], is_swept: bool
     ) -> tuple[StoppingRule, list[StoppingRule]]:
         """The rule that means success, and the limits that end training short of it."""
         cost_scale = problem.step_hours * max(np.abs(problem.import_price).sum(), 1e-3)
         limits: list[StoppingRule] = [TimeLimit(60 * self.minutes)] if self.minutes else []
         if self.iterations:
             return IterationLimit(self.iterations), limits
-        goal = self.stop or GapClosed(self.tolerance * cost_scale, measure)
+        goal = self.stop or GapClosed(self.tolerance * cost_scale, measure, 1 if is_swept else WINDOW)
         return goal, limits or [IterationLimit(MOST_ITERATIONS)]
 
     def fit(
@@ -197,7 +199,7 @@ class SDDPAgent(Planner):
             problem.step_hours * problem.discomfort_price * max(0, problem.setpoint_c[0] - start[INDOOR])
         )
         measure = partial(policy_gap, solver, start, random)
-        goal, limits = self._stopping_rules(problem, measure)
+        goal, limits = self._stopping_rules(problem, measure, first_states(stages, start).shape[1] > 1)
         self.log = []
         for iteration in iterate(solver, start, random):
             self.log.append(iteration._replace(lower_bound=iteration.lower_bound + opening))

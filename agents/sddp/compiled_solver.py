@@ -72,24 +72,17 @@ def _forward(model: Model, path: Path, optima: np.ndarray, first: int) -> int:
 
 
 @kernel
-def _backward(model: Model, path: Path, optima: np.ndarray, last: int) -> int:
+def _backward(model: Model, states: np.ndarray, optima: np.ndarray, last: int) -> int:
     """Go back from node `last`, counted as step × regimes + regime. Returns `DONE` or the failed node."""
     work = model.work[0]
     for node in range(last, -1, -1):
         step, regime = divmod(node, model.lattice.seen.shape[1])
         if model.lattice.seen[step, regime, 0].probability == 0:
             continue
-        if not _evaluate(model, step, regime, path.states[step], optima):
-            return node
-        add_cut(
-            model.cuts,
-            step,
-            regime,
-            path.states[step],
-            work.node_value,
-            work.node_slope,
-            model.scratch.values,
-        )
+        for state in states[step]:
+            if not _evaluate(model, step, regime, state, optima):
+                return node
+            add_cut(model.cuts, step, regime, state, work.node_value, work.node_slope, model.scratch.values)
     return DONE
 
 
@@ -131,13 +124,13 @@ class CompiledSolver(StageSolver):
             self._hand_over().forward_stage(path, step)
             step += 1
 
-    def backward(self, path: Path) -> None:
+    def add_cuts(self, states: np.ndarray) -> None:
         self._backward_passes += 1
         if self._backward_passes % SELECTION_PERIOD == 0:
             select_cuts(self.cuts, self.model.scratch.values, self.model.scratch.shortlist)
-        self.cuts = self.cuts.with_room()
+        self.cuts = self.cuts.with_room(states.shape[1])
         if self.model.cuts is not self.cuts:
             self._assemble()
         node = self.lattice.steps * self.lattice.regimes
-        while (node := _backward(self.model, path, self._optima, node - 1)) != DONE:
-            self._hand_over().backward_node(path, *divmod(node, self.lattice.regimes))
+        while (node := _backward(self.model, states, self._optima, node - 1)) != DONE:
+            self._hand_over().backward_node(states, *divmod(node, self.lattice.regimes))

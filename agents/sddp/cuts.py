@@ -46,11 +46,11 @@ class Cuts(NamedTuple):
     def capacity(self) -> int:
         return int(self.planes.shape[-1])
 
-    def with_room(self) -> "Cuts":
-        """These cuts, in larger arrays if a node has no room for one more."""
-        if self.counts.max() < self.capacity:
+    def with_room(self, wanted: int) -> "Cuts":
+        """These cuts, in larger arrays if a node has no room for `wanted` more."""
+        if self.counts.max() + wanted <= self.capacity:
             return self
-        same, more = (0, 0), (0, self.capacity // 2)
+        same, more = (0, 0), (0, max(self.capacity // 2, wanted))
         return Cuts(
             np.pad(self.planes, [same, same, same, more]),
             np.pad(self.origins, [same, same, more, same]),

@@ -152,16 +152,17 @@ class HighsSolver(StageSolver):
             scratch,
         )
 
-    def backward_node(self, path: Path, step: int, regime: int) -> None:
-        value, slope, _ = self._evaluate(step, regime, path.states[step])
-        add_cut(self.cuts, step, regime, path.states[step], value, slope, np.empty(self.cuts.capacity))
+    def backward_node(self, states: np.ndarray, step: int, regime: int) -> None:
+        for state in states[step]:
+            value, slope, _ = self._evaluate(step, regime, state)
+            add_cut(self.cuts, step, regime, state, value, slope, np.empty(self.cuts.capacity))
 
     def forward(self, path: Path) -> None:
         for step in range(self.lattice.steps):
             self.forward_stage(path, step)
 
-    def backward(self, path: Path) -> None:
-        self.cuts = self.cuts.with_room()
+    def add_cuts(self, states: np.ndarray) -> None:
+        self.cuts = self.cuts.with_room(states.shape[1])
         for step in reversed(range(self.lattice.steps)):
             for regime in np.flatnonzero(self.lattice.seen["probability"][step, :, 0]).tolist():
-                self.backward_node(path, step, regime)
+                self.backward_node(states, step, regime)

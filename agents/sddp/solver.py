@@ -97,5 +97,8 @@ class StageSolver(ABC):
         """Follow the policy from the path's first state, and fill in the rest."""
 
     @abstractmethod
+    def add_cuts(self, states: np.ndarray) -> None:
+        """From the last step to the first, add a cut at each of `states[step]` in every regime."""
+
     def backward(self, path: Path) -> None:
-        """From the last step to the first, add a cut at the path's state in every regime."""
+        self.add_cuts(path.states[:, None])

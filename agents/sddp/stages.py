@@ -39,7 +39,7 @@ def stage_table(problem: Problem, terms: Terms, carry: np.ndarray | None = None)
         "state_max": widened(np.tile(problem.state_max, (steps, 1)), np.inf),
         "shortage_price": problem.shortage_price,
         # The next step's discomfort is settled by this step's decision, so it is charged here, exactly.
-        "next_setpoint_c": np.roll(problem.setpoint_c, -1),
+        "next_setpoint_c": np.roll(problem.aim_c, -1),
         "cold_price": problem.step_hours * problem.discomfort_price * (np.arange(steps) < steps - 1),
     }
     constant = {name: getattr(problem, name) for name in ("draw_hours", "import_limit_kw", "export_limit_kw")}

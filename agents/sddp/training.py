@@ -12,7 +12,8 @@ import numpy as np
 from agents.sddp.cuts import bound_at
 from agents.sddp.solver import Path, StageSolver
 
-WINDOW = 30
+WINDOW = 40
+SWEPT_LEVELS = 48
 MOST_PASSES = 400
 
 
@@ -46,19 +47,20 @@ class GapClosed:
     them that one gap as large as any in the later half of training would alone reach the tolerance.
     """
 
-    def __init__(self, tolerance: float, measure: Callable[[int], Gap]) -> None:
-        self.tolerance, self._measure, self._next_try = tolerance, measure, WINDOW
+    def __init__(self, tolerance: float, measure: Callable[[int], Gap], first_try: int = WINDOW) -> None:
+        self.tolerance, self._measure, self._next_try = tolerance, measure, first_try
         self.confirmed: Gap | None = None
 
     def __call__(self, log: Sequence[Iteration]) -> bool:
-        if len(log) < self._next_try or sum(each.gap for each in log[-WINDOW:]) > WINDOW * self.tolerance:
+        recent = log[-WINDOW:]
+        if len(log) < self._next_try or sum(each.gap for each in recent) > len(recent) * self.tolerance:
             return False
         largest = max(each.gap for each in log[len(log) // 2 :])
         if largest > MOST_PASSES * self.tolerance:
             return False
         gap = self._measure(max(WINDOW, math.ceil(largest / self.tolerance) if largest > 0 else 0))
         self._next_try = len(log) + max(WINDOW // 2, len(log) // 8)
-        self.confirmed = gap if gap.mean + gap.half_width <= self.tolerance else None
+        self.confirmed = gap if gap.mean <= self.tolerance else None
         return self.confirmed is not None
 
 
@@ -79,17 +81,33 @@ class TimeLimit:
 
 
 def _sampled_gap(solver: StageSolver, path: Path, random: np.random.Generator, number: int) -> float:
-    """A risk measure rests on outcomes that the true law rarely visits, so every other pass goes by its weights."""
+    """A risk measure rests on outcomes that the law rarely visits, so every other pass takes its weights."""
     random.random(out=path.chances)
     solver.forward(path._replace(measure=solver.risk) if number % 2 else path)
     return float(path.gaps.sum())
+
+
+def first_states(stages: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Where each step gets its first cuts: at the start, or across the whole of a home's only store.
+
+    Forward passes find one level per iteration, and need hundreds to cover what one such sweep does.
+    """
+    moved = (stages["reach"][:, :-1] * stages["flow_max_kw"][:, None]).any(axis=(0, 2))
+    if moved.sum() != 1 or stages["deviations"].any() or not np.isfinite(stages["state_max"][:, moved]).all():
+        return np.tile(start, (len(stages), 1, 1))
+    states = np.tile(start, (len(stages), SWEPT_LEVELS, 1))
+    # At a limit a cut's slope is not unique, so the levels are the middles of equal parts.
+    shares = (np.arange(SWEPT_LEVELS)[:, None] + 0.5) / SWEPT_LEVELS
+    low, high = (stages[name][:, None, moved] for name in ("floor", "state_max"))
+    states[..., moved] = low + shares * (high - low)
+    return states
 
 
 def iterate(solver: StageSolver, start: np.ndarray, random: np.random.Generator) -> Iterator[Iteration]:
     """Improve the solver's cuts without end. After any iteration they are a usable policy."""
     began = time.perf_counter()
     path = Path.standing_at(start, solver.lattice.steps)
-    solver.backward(path)  # gives every node its first cut, so that no stage is unbounded
+    solver.add_cuts(first_states(solver.stages, start))  # so that no stage is unbounded
     for number in itertools.count():
         gap = _sampled_gap(solver, path, random, number)
         solver.backward(path)

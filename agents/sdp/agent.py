@@ -22,7 +22,7 @@ MOST_LEVELS_BELOW = 400
 
 
 def _levels_kwh(store: TwoWayStore, start_kwh: float, count: int) -> tuple[np.ndarray, int]:
-    """`count` levels from the minimum up, and more of them down to a start below it. Returns how many more."""
+    """`count` levels from the minimum up, more down to a start below it, and how many more."""
     lacking_kwh, usable_kwh = max(store.lowest_kwh - start_kwh, 0.0), store.highest_kwh - store.lowest_kwh
     above = max(1, min(count - 1, int(MOST_LEVELS_BELOW * usable_kwh / max(lacking_kwh, 1e-9))))
     below = min(math.ceil(lacking_kwh * above / usable_kwh - 1e-9), MOST_LEVELS_BELOW)

@@ -151,14 +151,22 @@ def seeded_globals(*entropy: int) -> Iterator[None]:
 
 
 def learn(
-    name: str, agent: Any, hook: str, *arguments: Any, report: Callable[[str], None] = lambda _: None
+    name: str,
+    agent: Any,
+    hook: str,
+    *arguments: Any,
+    report: Callable[[str], None] = lambda _: None,
+    **offers: Any,
 ) -> tuple[Any, float]:
-    """Call one of the agent's offline hooks, if it has it. Returns its result and the seconds taken."""
+    """Call one of the agent's offline hooks, if it has it. Returns its result and the seconds taken.
+
+    It gets each of `offers` for which it has a parameter, and `report` if it has one named `progress`.
+    """
     if not (method := getattr(agent, hook, None)):
         return None, 0.0
     watch = Stopwatch()
     with blamed(name, f"in {hook}"), watch.watching_compiler():
-        returned = watch.time(
-            method, *arguments, **({"progress": report} if accepts(method, "progress") else {})
-        )
+        known = parameter_names(method)[0]
+        taken = {key: value for key, value in (offers | {"progress": report}).items() if key in known}
+        returned = watch.time(method, *arguments, **taken)
     return returned, watch.seconds

@@ -1,14 +1,13 @@
 """`Briefings`: what a controller is told in a backtest, at each midnight and when news comes."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from microgrid_env.harness.schedule import Schedule
 from microgrid_env.inputs.columns import generated_demand_kw
-from microgrid_env.inputs.forecasts import GAINS, WEATHER, day_ahead_forecasts, true_series
+from microgrid_env.inputs.forecasts import WEATHER, day_ahead_forecasts, true_series
 from microgrid_env.inputs.measurements import local_clock
 from microgrid_env.model.assembly import Conditions, make_problem
 from microgrid_env.model.names import UNCERTAINTIES
@@ -17,7 +16,8 @@ from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
 from microgrid_env.scenarios.scenario_set import Scenarios
 
 PLAN_HOURS = 48
-SUN_MEMORY_DAYS = 7
+# A cold room costs about a hundred times what keeping it that much warmer does, so it should be that rare.
+MARGIN_SPREADS = 2.3
 # A forecast is trusted as if it had been right on so many days before the history.
 TRUSTED_DAYS = 2
 
@@ -47,15 +47,6 @@ class Briefings:
         self._truth = true_series(self._measured)
         self._forecasts = day_ahead_forecasts(self._measured, schedule.forecast, seed)
 
-    @cached_property
-    def _step_by_slot(self) -> np.ndarray:
-        """For each measured day and time of day, its step. A skipped hour takes the step before it."""
-        measured, minutes = self._measured, self._home.step_minutes
-        steps = np.repeat(measured.day_edges[:-1, None], MINUTES_PER_DAY // minutes, axis=1)
-        day = np.repeat(np.arange(len(measured.dates)), np.diff(measured.day_edges))
-        steps[day, measured.clock.minute // minutes] = np.arange(len(day))
-        return np.maximum.accumulate(steps, axis=1)
-
     def _steps_of(self, day: int) -> np.ndarray:
         return np.arange(*self._measured.day_edges[self._first + day : self._first + day + 2])
 
@@ -71,13 +62,13 @@ class Briefings:
         return local_clock(pd.date_range(first, periods=count, freq=pd.Timedelta(minutes=minutes)))
 
     def _lay_over(self, day: int, clock: Clock, *, sees_tomorrow: bool) -> np.ndarray:
-        """The measured step that stands for each step of the plan: today's own, then today's or tomorrow's."""
+        """The measured step that stands for each of the plan's: today's, then today's or tomorrow's."""
         today, dates, steps = self._first + day, self._measured.dates, self._steps_of(day)
         slots = clock.minute[len(steps) :] // self._home.step_minutes
         if not (sees_tomorrow and today + 1 < len(dates) and (dates[today + 1] - dates[today]).days == 1):
-            return np.append(steps, self._step_by_slot[today, slots])
+            return np.append(steps, self._measured.step_by_slot[today, slots])
         known = np.append(steps, self._steps_of(day + 1))[: len(clock.minute)]
-        return np.append(known, self._step_by_slot[today + 1, slots[len(known) - len(steps) :]])
+        return np.append(known, self._measured.step_by_slot[today + 1, slots[len(known) - len(steps) :]])
 
     def _is_foreseen(self, name: str) -> bool:
         return self._schedule.forecast == "perfect" and name not in self._measured.forecasts
@@ -86,21 +77,26 @@ class Briefings:
         latest = self._first + day * self._schedule.learns_daily
         return np.arange(max(latest - self._schedule.history, 0), latest)
 
-    def _weather(self, name: str, day: int, clock: Clock) -> np.ndarray:
-        truth, today = self._truth[name], self._first + day
-        slots = clock.minute // self._home.step_minutes
-        if name in self._forecasts:
+    def _weather(self, day: int, clock: Clock) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The forecasts over the plan, and their errors on each day of the history."""
+        past = self._measured.step_by_slot[
+            self._history(day)[:, None], clock.minute // self._home.step_minutes
+        ]
+        columns, errors = {}, []
+        for name in WEATHER:
             forecast = self._forecasts[name]
-            past = self._step_by_slot[self._history(day)]
-            bias = (
-                np.mean(forecast[past] - truth[past]) if name in self._measured.forecasts and past.size else 0
-            )
-            return forecast[self._lay_over(day, clock, sees_tomorrow=self._is_foreseen(name))] - bias
-        if not today:
-            return np.full(len(slots), 0.0 if name in GAINS else truth[0])
-        # Yesterday is the better guess of the temperature, and the past week of the sun.
-        recent = np.arange(max(today - (SUN_MEMORY_DAYS if name in GAINS else 1), 0), today)
-        return truth[self._step_by_slot[recent[:, None], slots]].mean(axis=0)
+            error = forecast[past] - self._truth[name][past]
+            bias = error.mean() if name in self._measured.forecasts and error.size else 0.0
+            columns[name] = forecast[self._lay_over(day, clock, sees_tomorrow=self._is_foreseen(name))] - bias
+            errors.append(error - bias)
+        return columns, np.stack(errors, axis=-1)
+
+    def _margin_k(self, errors: np.ndarray) -> np.ndarray | None:
+        """From how far those errors put the room off within one step, at each time of day."""
+        if not (self._home.house and errors.any()):
+            return None
+        room_k = self._home.step_hours * errors @ self._home.house.rates_per_hour()[1][-1]
+        return np.roll(MARGIN_SPREADS * np.sqrt((room_k**2).mean(axis=0)), 1)
 
     def news_steps(self, day: int) -> list[int]:
         """The steps after midnight from which more is known: the first at or after each publication."""
@@ -111,7 +107,7 @@ class Briefings:
     def problem(self, day: int, step: int, start: np.ndarray) -> Problem:
         """The problem from the day's midnight on, as it is known at `step`."""
         measured, home, clock = self._measured, self._home, self._clock(day)
-        columns = {name: self._weather(name, day, clock) for name in WEATHER}
+        columns, errors = self._weather(day, clock)
         latest_minute = clock.minute[: step + 1].max()
         for name in ("import_price", "export_price"):
             if (series := getattr(measured.conditions, name)) is not None:
@@ -126,17 +122,17 @@ class Briefings:
             if home.final_cost and not steps_after
             else max(steps_after, 0) * home.step_hours / 24,
         )
-        return replace(problem, start=start.copy())
+        return replace(problem, start=start.copy(), margin_k=self._margin_k(errors))
 
     def scenarios(self, day: int) -> Scenarios:
         """The history, oldest day first, laid over the plan's clock and moved by what is forecast."""
         clock, past, steps = self._clock(day), self._history(day), self._steps_of(day)
         if len(past):
-            # A history day goes on into the one after it. The latest, which has none, goes on into the earliest.
+            # A history day goes on into the next. The latest, which has none, goes on into the earliest.
             days = np.where(
                 np.arange(len(clock.minute)) < len(steps), past[:, None], np.roll(past, -1)[:, None]
             )
-            lookup = self._step_by_slot[days, clock.minute // self._home.step_minutes]
+            lookup = self._measured.step_by_slot[days, clock.minute // self._home.step_minutes]
             rows, age_days = {name: self._truth[name][lookup] for name in UNCERTAINTIES}, past[-1] + 1 - days
         else:
             rows, age_days = self._built_in(clock), None

@@ -82,7 +82,13 @@ def _assess(
         agent = entrant.build(day.problem, seed)
         if entrant.learns:
             _, seconds = learn(
-                entrant.name, agent, "fit", day.problem, day.training, report=lambda text: report(text, 0.0)
+                entrant.name,
+                agent,
+                "fit",
+                day.problem,
+                day.training,
+                report=lambda text: report(text, 0.0),
+                **({"test_count": len(day.test)} if is_bound(agent) else {}),
             )
         else:
             seconds = entrant.source.offline_seconds

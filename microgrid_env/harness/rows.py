@@ -30,7 +30,8 @@ def effort_notes(row: Mapping[str, Any], who: str) -> list[str]:
         "handovers": "{} problems were handed to HiGHS",
         "stand_in_steps": "on {} steps the bill is not convex, so it planned on a convex stand-in",
         "out_of_range": "{} actions went beyond −1 to 1 and were cut. An action is not in kW",
-        "relaxed": "its costs are those of a relaxation: a true bound, which no plan may be able to reach. It has no flows",
+        "relaxed": "its costs are those of a relaxation: a true bound, which no plan may be able to reach, "
+        "so it has no flows",
     }
     picked = [f"{who}: it picked {row['controller']}."] if isinstance(row["controller"], str) else []
     return picked + [

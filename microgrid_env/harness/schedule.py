@@ -71,7 +71,7 @@ def _price_notes(period: Measurements) -> Iterator[str]:
     for name in ("import_price", "export_price"):
         if name in tariff.published_minutes:
             hour, minute = divmod(tariff.published_minutes[name], 60)
-            yield f"Tomorrow's {name} is known from {hour:02}:{minute:02}. Until then, plans take today's to repeat."
+            yield f"Tomorrow's {name} is known from {hour:02}:{minute:02}. Until then, plans repeat today's."
         elif getattr(getattr(tariff, name), "series", False):
             yield (
                 f"Each day's {name} is known from its midnight, and plans take it to repeat the day after. "

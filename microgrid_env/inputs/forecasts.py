@@ -18,12 +18,26 @@ SUN_ERROR_CORRELATION = 0.8
 OUTDOOR_ERROR_K = 1.35
 OUTDOOR_ERROR_CORRELATION = 0.94
 CLIMATE_DAYS = 28
+SUN_MEMORY_DAYS = 7
 
 
 def true_series(measured: Measurements) -> dict[str, np.ndarray]:
     """What happened, by step, for everything that can be forecast."""
     weather = {name: getattr(measured.conditions, name) for name in WEATHER}
     return weather | {name: getattr(measured.actual, name)[0] for name in UNCERTAINTIES}
+
+
+def _weather_from_the_past(measured: Measurements) -> dict[str, np.ndarray]:
+    """Yesterday's temperatures and the past week's sun. Day one has its first temperature and no sun."""
+    truth, guesses = true_series(measured), {}
+    day = np.repeat(np.arange(len(measured.dates)), np.diff(measured.day_edges))
+    for name in WEATHER:
+        memory, first = (SUN_MEMORY_DAYS, 0.0) if name in GAINS else (1, truth[name][0])
+        by_day = pd.DataFrame(truth[name][measured.step_by_slot]).rolling(memory, min_periods=1).mean()
+        guesses[name] = by_day.shift(fill_value=first).to_numpy()[
+            day, measured.clock.minute // measured.home.step_minutes
+        ]
+    return guesses
 
 
 def _noise(measured: Measurements, hourly_correlation: float, *entropy: int) -> np.ndarray:
@@ -61,7 +75,7 @@ def simulated_forecasts(measured: Measurements, seed: int) -> dict[str, np.ndarr
 def day_ahead_forecasts(measured: Measurements, mode: str, seed: int) -> dict[str, np.ndarray]:
     """By quantity and step, as known at the midnight before. NaN, or no entry, where there is none."""
     if mode == "none":
-        return {}
+        return _weather_from_the_past(measured)
     if mode == "typical":
         forecasts = simulated_forecasts(measured, seed)
     else:

@@ -20,7 +20,7 @@ from microgrid_env.model.assembly import Conditions, make_problem
 from microgrid_env.model.devices import Battery
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
-from microgrid_env.model.schedules import Clock
+from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
 from microgrid_env.scenarios.scenario_set import Scenarios
 
 
@@ -63,6 +63,15 @@ class Measurements:
     @cached_property
     def dates(self) -> list[datetime.date]:
         return [datetime.date.fromordinal(day) for day in self.clock.day[self.day_edges[:-1]]]
+
+    @cached_property
+    def step_by_slot(self) -> np.ndarray:
+        """For each day and time of day, its step. A skipped hour takes the step before it."""
+        minutes = self.home.step_minutes
+        steps = np.repeat(self.day_edges[:-1, None], MINUTES_PER_DAY // minutes, axis=1)
+        day = np.repeat(np.arange(len(self.dates)), np.diff(self.day_edges))
+        steps[day, self.clock.minute // minutes] = np.arange(len(day))
+        return np.maximum.accumulate(steps, axis=1)
 
     def between(self, first: datetime.date | str, last: datetime.date | str) -> "Measurements":
         """The days from `first` to `last`, both included."""

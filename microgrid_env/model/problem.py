@@ -54,6 +54,8 @@ class Problem:
     clock_hours: np.ndarray
     # In a backtest, where the home goes on after the horizon.
     sequel: Sequel | None = None
+    # Where the weather is only forecast: how far above each setpoint a plan should aim.
+    margin_k: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         # Agents share a problem with the env that bills them, so none may edit it.
@@ -77,9 +79,15 @@ class Problem:
             else (self.end_target, self.final_price[-1])
         )
 
+    @property
+    def aim_c(self) -> np.ndarray:
+        return self.setpoint_c if self.margin_k is None else self.setpoint_c + self.margin_k
+
     def from_step(self, step: int, state: np.ndarray) -> "Problem":
         """What is left of the horizon for a home that is in `state` at `step`."""
-        later = {name: getattr(self, name)[step:] for name in _VARYING}
+        later = {
+            name: each[step:] for name in (*_VARYING, "margin_k") if (each := getattr(self, name)) is not None
+        }
         return replace(self, start=np.array(state, float), **later)
 
     @cached_property

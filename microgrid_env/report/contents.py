@@ -75,7 +75,7 @@ _SHARED = {
     "total": "The bill, plus charges for a cold room (discomfort), missing hot water (shortage), import "
     "above the limit (excess) and stores that end emptier than they began (final).",
     "bound": "It is shown the future, so no controller can be cheaper. A relaxed bound may be out of reach "
-    "even with that knowledge.",
+    "even with that knowledge, so it has costs and no flows.",
 }
 _RANKING = {
     "score": "0 at the heuristic's total and 1 at the oracle's.",

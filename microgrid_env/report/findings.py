@@ -7,12 +7,12 @@ import pandas as pd
 
 from microgrid_env.harness.results import Results
 from microgrid_env.harness.statistics import TIE
-from microgrid_env.report.tables import baseline_name, finished, ranked, size_name
+from microgrid_env.report.tables import baseline_name, finished, named, ranked, size_name
 from microgrid_env.report.text import counted, figure, listed, printable
 
 
 class _Lead(NamedTuple):
-    """How far the cheapest controller is ahead of the next."""
+    """How a controller stands against the cheapest of the others."""
 
     best: str
     clause: str
@@ -26,18 +26,27 @@ def _money(value: float, currency: str, half_width: float = math.nan, digits: in
     return f"{figure(value, digits, half_width)} {currency}"
 
 
-def _lead(summary: pd.DataFrame, pairs: pd.DataFrame, currency: str, sample: str) -> _Lead:
-    best, *rest = ranked(summary)
+def _picking(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the first agent that picks its own controller, as `auto` does. Findings lead with it."""
+    names = summary.loc[summary["controller"].notna(), "agent"] if "controller" in summary else []
+    return summary[summary["agent"].isin(list(names)[:1])]
+
+
+def _lead(summary: pd.DataFrame, pairs: pd.DataFrame, currency: str, sample: str, first: Any = ()) -> _Lead:
+    """Of the agent in `first`, or else of the cheapest."""
+    best, *rest = dict.fromkeys([*first, *ranked(summary)])
     if not (rivals := [name for name in rest if name in set(summary.loc[~summary["is_bound"], "agent"])]):
         return _Lead(best, "", True)
     pair = pairs[(pairs["agent"] == rivals[0]) & (pairs["other"] == best)].iloc[0]
     gap, noise = pair["difference"], pair["difference_ci95"]
-    if gap <= TIE:
+    if abs(gap) <= TIE:
         return _Lead(best, f", the same as {rivals[0]}", False)
-    clause = f", which is {_money(gap, currency, noise)} less than {rivals[0]}"
+    clause = (
+        f", which is {_money(abs(gap), currency, noise)} {'less' if gap > 0 else 'more'} than {rivals[0]}"
+    )
     if math.isnan(noise):
         return _Lead(best, f"{clause}, but {sample} cannot tell that from noise", False)
-    if gap <= noise:
+    if abs(gap) <= noise:
         return _Lead(best, f"{clause}, but that difference is within the noise", False)
     return _Lead(best, clause, True)
 
@@ -45,6 +54,8 @@ def _lead(summary: pd.DataFrame, pairs: pd.DataFrame, currency: str, sample: str
 def _standing(summary: pd.DataFrame, lead: _Lead, column: str, currency: str) -> str:
     row = summary[summary["agent"] == lead.best].iloc[0]
     cost = _money(row[column], currency)
+    if isinstance(row.get("controller"), str):
+        return f"{named(row)} costs {cost} a day{lead.clause}"
     if not lead.clause:
         return f"{lead.best}{', a bound and not a controller,' * bool(row['is_bound'])} costs {cost} a day"
     return f"{lead.best} is the cheapest at {cost} a day{lead.clause}"
@@ -93,7 +104,7 @@ def _doubt(value: float, noise: float) -> str:
 def _backtest(results: Results) -> list[str]:
     summary, currency = results.summary, results.currency
     days = counted(summary["days"].iloc[0], "day")
-    lead = _lead(summary, results.pairs, currency, days)
+    lead = _lead(summary, results.pairs, currency, days, _picking(summary)["agent"])
     sentences = [f"Over {days}, {_standing(summary, lead, 'total_per_day', currency)}."]
     row = summary[summary["agent"] == lead.best].iloc[0]
     saving, noise = row["saving_per_day"], row["saving_per_day_ci95"]
@@ -107,7 +118,7 @@ def _backtest(results: Results) -> list[str]:
 
 
 def _case(row: Any) -> str:
-    return f"{size_name(row)} under {row['agent']}{' (a bound)' * bool(row['is_bound'])}"
+    return f"{size_name(row)} under {named(row)}{' (a bound)' * bool(row['is_bound'])}"
 
 
 def _yearly(row: Any, results: Results) -> str:
@@ -135,7 +146,9 @@ def _other_controllers(results: Results, cases: pd.DataFrame, row: Any) -> list[
 
     if len(same := alike(cases)) < 2:
         return []
-    lead = _lead(same, alike(results.pairs), results.currency, counted(row["days"], "day"))
+    lead = _lead(
+        same, alike(results.pairs), results.currency, counted(row["days"], "day"), _picking(same)["agent"]
+    )
     return [f"At that size, {_standing(same, lead, 'total_per_day', results.currency)}."]
 
 
@@ -144,8 +157,10 @@ def _sizing(results: Results) -> list[str]:
         return ["Every case failed, so there is nothing to compare."]
     # No one can buy a bound, so it speaks only where nothing else was run.
     cases = cases if cases["is_bound"].all() else cases[~cases["is_bound"]]
-    # Savings are each against the agent's own baseline, so only the cheapest at a size stands for that size.
-    best = cases.sort_values("total", kind="stable").drop_duplicates(["battery_kwh", "pv_scale"])
+    # Savings are each against the agent's own baseline, so one agent stands for a size: the one that picks
+    # its controller, or else the cheapest.
+    best = picking if len(picking := _picking(cases)) else cases
+    best = best.sort_values("total", kind="stable").drop_duplicates(["battery_kwh", "pv_scale"])
     row = best.iloc[0]
     if math.isnan(row["saving_per_day"]):
         sentences = [

@@ -24,10 +24,14 @@ def _table(title: str, rows: list[dict[str, str]]) -> TextTable:
     )
 
 
+def named(row: Any) -> str:
+    """The agent, with the controller that it picked if it picks one."""
+    picked = row.get("controller")
+    return f"{row['agent']} ({picked})" if isinstance(picked, str) else str(row["agent"])
+
+
 def label(row: Any) -> str:
-    return str(row["agent"]) + (
-        " (relaxed bound)" if row["relaxed"] else " (bound)" if row["is_bound"] else ""
-    )
+    return named(row) + (" (relaxed bound)" if row["relaxed"] else " (bound)" if row["is_bound"] else "")
 
 
 def ranked(summary: pd.DataFrame) -> list[str]:

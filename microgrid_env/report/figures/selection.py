@@ -51,16 +51,24 @@ def step_hours(results: Results) -> float:
 
 
 def episodes(results: Results, day: str | None) -> pd.DataFrame:
-    """The stored steps, with an `episode` (a scenario, or a backtest's date) and the `hours` into it."""
+    """The stored steps, with an `episode` (a scenario, or a backtest's date) and the `hours` into it.
+
+    A relaxed bound has no states or flows, and is left out.
+    """
     require_kind(results, "compare", "backtest")
     if results.kind == "backtest":
         if day is not None:
             raise InputError("`day` chooses among the days of a comparison. A backtest has none.")
-        return results.steps.assign(episode=results.steps["date"], hours=results.steps["clock_hours"])
-    steps = on_day(results.trajectories, chosen_day(results, day))
+        steps = results.steps.assign(episode=results.steps["date"], hours=results.steps["clock_hours"])
+    else:
+        steps = on_day(results.trajectories, chosen_day(results, day))
+        if not len(steps):
+            raise NothingToPlotError("No trajectories were kept.")
+        steps = steps.assign(episode=steps["scenario"].astype(str), hours=steps["step"] * step_hours(results))
+    steps = steps[~steps["agent"].isin(steps.loc[steps["import_kw"].isna(), "agent"])]
     if not len(steps):
-        raise NothingToPlotError("No trajectories were kept.")
-    return steps.assign(episode=steps["scenario"].astype(str), hours=steps["step"] * step_hours(results))
+        raise NothingToPlotError("A relaxed bound has no flows.")
+    return steps
 
 
 def by_hour(steps: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -142,6 +142,7 @@ def plot_power_flows(
     steps, summary = selection.episodes(results, day), results.summary
     if results.kind == "compare":
         summary = selection.on_day(summary, selection.chosen_day(results, day))
+    summary = summary[summary["agent"].isin(steps["agent"])]
     agent = selection.chosen(
         cheapest_controller(summary) if agent is None else agent, steps["agent"], "agent"
     )
