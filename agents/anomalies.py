@@ -71,3 +71,24 @@ class Anomalies(NamedTuple):
 def per_kw(spread_kw: np.ndarray) -> np.ndarray:
     """The anomaly of one kW. A quantity that never varied has none."""
     return np.where(spread_kw > 0, 1 / np.maximum(spread_kw, SMALLEST_SPREAD_KW), 0.0)
+
+
+def bin_means(shocks: np.ndarray, count: int, problem: Problem) -> np.ndarray:
+    """For each step, the means of equally likely bins of the shocks around it. They sum to 0."""
+    # Many scenarios need no help from the steps around.
+    reach = min(round(MEMORY_POOL_HOURS / problem.step_hours), 500 // len(shocks))
+    padded = np.pad(shocks, [(0, 0), (reach, reach)], mode="symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1)
+    ordered = np.sort(windows.transpose(1, 0, 2).reshape(shocks.shape[1], -1))
+    # A sample on the edge of two bins counts in part for each.
+    edges, samples = np.linspace(0, ordered.shape[1], count + 1), np.arange(ordered.shape[1])
+    shares = np.diff(np.clip(edges - samples[:, None], 0, 1), axis=1) / edges[1]
+    return np.einsum("ts,sk->tk", ordered - ordered.mean(axis=1, keepdims=True), shares)
+
+
+def next_step_errors_kw(problem: Problem, scenarios: Scenarios, count: int) -> np.ndarray:
+    """For each step, equally likely errors of a forecast of the net load that is made just before it."""
+    found = Anomalies.of(scenarios.net_load_kw, problem, scenarios)
+    return found.spread_kw[:, None] * bin_means(
+        found.shocks(found.slope(1, problem, scenarios)), count, problem
+    )

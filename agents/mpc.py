@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from agents.anomalies import next_step_errors_kw
 from agents.base import (
     Arrays,
     Planner,
@@ -16,6 +17,7 @@ from agents.base import (
 )
 from agents.forecasts import FORECASTERS, Forecaster
 from agents.heuristic import HeuristicAgent
+from agents.planning.hedge import ERRORS
 from agents.planning.horizon import TIE_BREAKS, HorizonPlan, mpc_ties
 from agents.planning.program import SolverError
 from agents.planning.resolver import RESOLVERS
@@ -85,18 +87,29 @@ class MPCAgent(RollingPlanner):
     `forecaster` is `ar` (the paper's), `anomaly`, `mean`, a `Forecaster`, or `file.py:Class`. The plan has
     many optima: `tie_break` heats the tank `early`, which leaves a reserve for a bath, or `late`. `solver` is
     `compiled`, which carries HiGHS's first basis on, or `highs` for the plain reference.
+
+    With `hedge` and a built-in forecaster, a backtest prices a coming step that it cannot see over the errors
+    that such forecasts have had.
     """
 
     def __init__(
-        self, forecaster: str | Forecaster = "ar", tie_break: str = "early", solver: str = "compiled"
+        self,
+        forecaster: str | Forecaster = "ar",
+        tie_break: str = "early",
+        solver: str = "compiled",
+        hedge: bool = True,
     ) -> None:
         super().__init__(tie_break)
         self.solver_name = require_choice("solver", solver, RESOLVERS)
+        self.hedge = require_choice("hedge", hedge, (True, False))
         self.forecaster = _make_forecaster(forecaster)
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
         super().fit(problem, scenarios)
         self._attach(problem, mean_future_kw(scenarios))
+        is_unseen = scenarios.age_days is not None and not problem.home.sees_current_step
+        hedges = self.hedge and is_unseen and type(self.forecaster) in FORECASTERS.values()
+        self._errors_kw = next_step_errors_kw(problem, scenarios, ERRORS) if hedges else None
         if hasattr(self.forecaster, "fit"):
             self.forecaster.fit(problem, scenarios)
         return self
@@ -123,7 +136,9 @@ class MPCAgent(RollingPlanner):
 
     def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
         if not self._plans:
-            self._plans[0] = HorizonPlan(self.problem, self._sides, self._ties, RESOLVERS[self.solver_name])
+            self._plans[0] = HorizonPlan(
+                self.problem, self._sides, self._ties, RESOLVERS[self.solver_name], self._errors_kw
+            )
         return self._plans[0].first_flows_kw(step, state_of(obs), self._forecast_kw(step, obs))
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:

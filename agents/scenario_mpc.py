@@ -66,12 +66,14 @@ class ScenarioMPCAgent(RollingPlanner):
 
     def _attach(self, problem: Problem, mean_kw: np.ndarray) -> None:
         super()._attach(problem, mean_kw)
-        self._terms, self.stand_in_steps = self._sides.usual_terms(), self._sides.nonconvex
+        self.stand_in_steps = self._sides.nonconvex
 
     def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
         arrays, length = self._arrays, min(self.branch_steps, self.problem.steps - step)
         weights = arrays["weights"][step, arrays["weights"][step] > 0]
-        plan = self._plans.get(step) or FanPlan(self.problem, self._terms, self._ties, step, length, weights)
+        plan = self._plans.get(step) or FanPlan(
+            self.problem, self._sides.usual_terms, self._ties, step, length, weights
+        )
         if len(self._plans) < MOST_KEPT_PLANS:
             self._plans[step] = plan
         fan_kw = arrays["fan_kw"][step, :, : len(weights), :length].copy()

@@ -12,6 +12,7 @@ from agents.planning.grid_prices import (
     planning_state,
     true_terms,
 )
+from agents.planning.hedge import Hedge
 from agents.planning.program import Program
 from agents.planning.resolver import HighsResolver
 from agents.planning.sides import Sides
@@ -56,7 +57,14 @@ class HorizonPlan:
     closes the pieces of the other side, so that only bounds ever move.
     """
 
-    def __init__(self, problem: Problem, sides: Sides, ties: Ties, resolver: type[HighsResolver]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        sides: Sides,
+        ties: Ties,
+        resolver: type[HighsResolver],
+        errors_kw: np.ndarray | None,
+    ) -> None:
         program, true = Program(), true_terms(problem)
         start = program.columns(problem.start.shape)
         self._buying = one_sided(true.slopes, True)
@@ -75,6 +83,7 @@ class HorizonPlan:
         program.put(stretch.balance[0, self._twofold, None], selling, -PIECE_SIGN[kept])
         self._pieces = np.stack([stretch.pieces[0, self._twofold], selling])
         self._widths_kw = piece_widths_kw(problem)[kept]
+        self._hedge = None if errors_kw is None else Hedge(program, stretch, errors_kw)
         self._problem, self._sides, self._stretch, self.resolver = problem, sides, stretch, resolver(program)
         self._states_before = np.vstack([start, stretch.states[0]])
         self._dynamics = stretch.dynamics[0] + len(program.costs())
@@ -102,6 +111,8 @@ class HorizonPlan:
             self._settle(step, state, future_kw[0])
         pinned = self._solution[before] if step else state
         self._bounds[:, self._forecast_columns[:, step:]] = self._stretch.forecast_bounds(*future_kw)
+        if self._hedge:
+            self._hedge.open(self._bounds, step)
         self._bounds[:, before] = pinned
         self._bounds[:, self._dynamics[step]] = problem.drift[step] + problem.transition @ (state - pinned)
         self._step, self._solution = step, self.resolver.solve(self._bounds)

@@ -112,6 +112,7 @@ class Sides:
             return Terms(*(part[step:] for part in self._true))
         return self._settled(step, state, net_load_kw + self._others_kw[step:])
 
+    @cached_property
     def usual_terms(self) -> Terms:
         """From the problem's start, on the mean."""
         return self.terms(0, planning_state(self._problem, self._problem.start), self._mean_kw[0])

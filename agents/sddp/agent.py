@@ -21,7 +21,7 @@ from agents.base import (
 from agents.heuristic import HeuristicAgent
 from agents.planning.grid_prices import Terms, nonconvex_steps, planning_state
 from agents.planning.program import SolverError
-from agents.planning.sides import Sides
+from agents.planning.sides import Sides, importing_terms
 from agents.sddp import storage
 from agents.sddp.compiled_solver import CompiledSolver
 from agents.sddp.compiled_stage import Model, solve_stage
@@ -188,7 +188,10 @@ class SDDPAgent(Planner):
         """Train. Interrupted after its first iteration, the agent keeps the policy reached so far."""
         scenarios.require_steps(problem.steps, "The training scenarios")
         lattice, regimes = self._lattice(problem, scenarios, self.points)
-        terms = Sides(problem, mean_future_kw(scenarios)).usual_terms()
+        try:
+            terms = Sides(problem, mean_future_kw(scenarios)).usual_terms
+        except SolverError:
+            terms, self.fallbacks = importing_terms(problem), self.fallbacks + 1
         stages = stage_table(problem, terms, self._carry())
         start, random = np.zeros(stages["drift"].shape[1]), np.random.default_rng(self.seed)
         start[: len(problem.start)] = planning_state(problem, problem.start)

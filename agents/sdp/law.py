@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.anomalies import MEMORY_POOL_HOURS, Anomalies, per_kw
+from agents.anomalies import Anomalies, bin_means, per_kw
 from microgrid_env.model.problem import Problem
 from microgrid_env.model.records import record_table
 from microgrid_env.scenarios.scenario_set import Scenarios
@@ -19,17 +19,6 @@ FIELDS = {
 }
 
 
-def _bin_means(shocks: np.ndarray, reach: int) -> np.ndarray:
-    """For each step, the means of equally likely bins of the shocks within `reach` steps. They sum to 0."""
-    padded = np.pad(shocks, [(0, 0), (reach, reach)], mode="symmetric")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1)
-    ordered = np.sort(windows.transpose(1, 0, 2).reshape(shocks.shape[1], -1))
-    # A sample on the edge of two bins counts in part for each.
-    edges, samples = np.linspace(0, ordered.shape[1], SHOCKS + 1), np.arange(ordered.shape[1])
-    shares = np.diff(np.clip(edges - samples[:, None], 0, 1), axis=1) / edges[1]
-    return np.einsum("ts,sk->tk", ordered - ordered.mean(axis=1, keepdims=True), shares)
-
-
 def law_table(columns: dict[str, np.ndarray]) -> np.ndarray:
     return record_table(len(columns["carry"]), {}, {name: columns[name] for name in FIELDS})
 
@@ -38,9 +27,11 @@ def fit_law(problem: Problem, scenarios: Scenarios) -> np.ndarray:
     """A record of `FIELDS` per step: the anomaly is an AR(1), with the shocks that the scenarios had."""
     found = Anomalies.of(scenarios.net_load_kw, problem, scenarios)
     slope = found.slope(1, problem, scenarios)
-    # Many scenarios need no help from the steps around.
-    reach = min(round(MEMORY_POOL_HOURS / problem.step_hours), 500 // len(scenarios))
-    shocks, mean_kw, spread_kw = _bin_means(found.shocks(slope), reach), found.mean_kw, found.spread_kw
+    shocks, mean_kw, spread_kw = (
+        bin_means(found.shocks(slope), SHOCKS, problem),
+        found.mean_kw,
+        found.spread_kw,
+    )
     if problem.home.sees_current_step:
         observed = np.arange(problem.steps)
         coming = {"gain_kw": spread_kw, "nets_kw": mean_kw[:, None] + 0 * shocks}

@@ -53,8 +53,9 @@ def _forecast_notes(period: Measurements, mode: str) -> Iterator[str]:
             home.pv and period.conditions.wall_gain_kw.any()
         )
     else:
-        told = "this home has no house, so that tells controllers nothing of its future"
-    yield f"The forecast is `{mode}`: {told}."
+        told = "controllers would know the day's weather, but this home has no house that it acts on"
+    unseen = " They never see later load, PV or hot water." * (mode in ("weather", "none"))
+    yield f"The forecast is `{mode}`: {told}.{unseen}"
     for name, values in period.forecasts.items():
         if mode == "none":
             yield f"The data's forecast of {_SPOKEN[name]} is not used, as the forecast is `none`."
