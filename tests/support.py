@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import microgrid_env as mg
 
@@ -203,3 +203,78 @@ def measured_frame(first="2024-03-20", days=14, minutes=60, zone="Europe/Paris",
 def measure(frame, home, folder):
     frame.to_csv(folder / "measured.csv")
     return mg.load_measurements(folder / "measured.csv", home)
+
+
+def battery_home(battery=None, **tables):
+    """An hourly home that sees its step, with a lossless, empty battery of 10 kWh and 5 kW, and no more."""
+    own = {"capacity_kwh": 10, "min_fraction": 0, "start_fraction": 0, "charge_kw": 5, "discharge_kw": 5}
+    own |= {"charge_efficiency": 1, "discharge_efficiency": 1} | (battery or {})
+    plain = {"step_minutes": 60, "sees_current_step": True, "house": None, "heater": None, "tank": None}
+    return changed(battery=own, **plain | tables)
+
+
+def battery_optimum(problem, net_kw):
+    """The least total of a home with only a battery, by a mixed-integer program with big-M rows."""
+    home, steps, big = problem.home, problem.steps, 100.0
+    battery, hours = home.battery, home.step_hours
+    full, start = battery.capacity_kwh, battery.start_fraction * battery.capacity_kwh
+    lowest = battery.min_fraction * full
+    names = [
+        "charge",
+        "discharge",
+        "bought",
+        "above",
+        "sold",
+        "wasted",
+        "level",
+        "buys",
+        "discharges",
+        "short",
+    ]
+    x = dict(zip(names, np.split(np.eye(len(names) * steps), len(names)), strict=True))
+    gain = hours * (battery.charge_efficiency * x["charge"] - x["discharge"] / battery.discharge_efficiency)
+    may_sell = (problem.export_price >= 0) * min(problem.export_limit_kw, big)
+    rows = [
+        (x["level"] - gain.cumsum(axis=0), start, start),
+        (x["bought"] - x["sold"] - x["wasted"] - x["charge"] + x["discharge"], net_kw, net_kw),
+        (x["bought"] - x["above"], -np.inf, problem.import_limit_kw),
+        (x["bought"] - big * x["buys"], -np.inf, 0),
+        (x["sold"] + x["wasted"] + big * x["buys"], -np.inf, big),
+        (x["sold"], 0, may_sell),
+        (x["charge"] + big * x["discharges"], -np.inf, big),
+        (x["discharge"] - big * x["discharges"], -np.inf, 0),
+        (x["level"] - lowest * x["discharges"], 0, full),
+        (x["charge"], 0, battery.charge_kw),
+        (x["discharge"], 0, battery.discharge_kw),
+        (x["short"] + x["level"], start, np.inf),
+    ]
+    refill = max(problem.import_price.max(), 0) / battery.charge_efficiency * home.final_cost
+    cost = problem.import_price @ x["bought"] - problem.export_price @ x["sold"]
+    cost = hours * (cost + problem.excess_price * x["above"].sum(axis=0)) + refill * x["short"][-1]
+    whole = (x["buys"] + x["discharges"]).sum(axis=0)
+    bounds = Bounds(0, np.where(whole, 1, np.inf))
+    constraints = [LinearConstraint(*row) for row in rows]
+    solved = milp(cost, constraints=constraints, integrality=whole, bounds=bounds, options={"mip_rel_gap": 0})
+    assert solved.success
+    return solved.fun
+
+
+def random_battery_problem(random, steps=10):
+    """Prices of either sign and order, losses, limits, and any start. Returns it with one scenario."""
+    battery = {
+        "capacity_kwh": random.uniform(1, 12),
+        "min_fraction": float(random.choice([0, 0.2, 0.6])),
+        "start_fraction": float(random.choice([0, 0.3, 1])),
+        "charge_kw": random.uniform(0.5, 6),
+        "discharge_kw": random.uniform(0.5, 6),
+        "charge_efficiency": float(random.choice([0.85, 1])),
+        "discharge_efficiency": float(random.choice([0.9, 1])),
+    }
+    limits = {name: float(random.choice([2.5, np.inf])) for name in ("import_limit_kw", "export_limit_kw")}
+    flags = {name: bool(random.random() < 0.5) for name in ("final_cost", "sees_current_step")}
+    home = battery_home(battery, grid=limits, step_minutes=int(random.choice([30, 60])), **flags)
+    sold = random.choice([-0.1, 0.05, 0.4], steps) if random.random() < 0.7 else None
+    scenario = mg.Scenarios(
+        random.exponential(1, steps), 0, random.exponential(3, steps) * (random.random(steps) < 0.5)
+    )
+    return priced(random.choice([-0.2, 0.1, 0.3, 0.5], steps), home, sold), scenario

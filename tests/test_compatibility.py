@@ -44,7 +44,7 @@ def test_each_kind_of_policy_has_a_stored_file():
 @pytest.mark.parametrize("kind", POLICIES)
 def test_a_stored_policy_costs_what_it_did(kind):
     expected = json.loads((HERE / "policy_v1" / "first_totals.json").read_text(encoding="utf-8"))[kind]
-    results = mg.compare([], stored_day(), policies=[HERE / "policy_v1" / f"{kind}.npz"])
+    results = mg.compare([], stored_day(kind), policies=[HERE / "policy_v1" / f"{kind}.npz"])
     assert results.scenarios["total"][0] == pytest.approx(expected, abs=1e-5)
 
 

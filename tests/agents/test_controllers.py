@@ -18,12 +18,15 @@ CONTROLLERS = [
     "sddp",
     "sddp-markov",
     "mpc-sddp",
+    "sddp-anomaly",
+    "mpc:forecaster=anomaly",
 ]
 VARIANTS = [
     "sddp:risk_weight=0.3",
     "sddp:online_points=40",
     "sddp:solver=highs:iterations=5",
     "mpc:solver=highs",
+    "auto",
 ]
 
 
@@ -66,7 +69,14 @@ def test_each_conforms(spec, evening):
 
 @pytest.mark.parametrize(
     "spec",
-    ["mpc", "mpc-scenario", "sddp:tolerance=1e-5", "sddp-markov:tolerance=1e-5", "mpc-sddp:tolerance=1e-5"],
+    [
+        "mpc",
+        "mpc-scenario",
+        "sddp:tolerance=1e-5",
+        "sddp-markov:tolerance=1e-5",
+        "mpc-sddp:tolerance=1e-5",
+        "sddp-anomaly:tolerance=1e-5",
+    ],
 )
 def test_with_no_noise_planners_reach_the_oracle(spec):
     day = mg.load_day("spring", scenarios=1)
@@ -79,14 +89,16 @@ def test_with_no_noise_planners_reach_the_oracle(spec):
 def test_on_any_home_each_step_is_decided_and_nothing_beats_the_oracle(seed):
     problem, scenarios = random_problem(np.random.default_rng(seed))
     day = mg.Day("random", problem, scenarios[3:], scenarios[:3])
-    results = mg.compare([*CONTROLLERS, "sddp:risk_weight=0.5", "oracle", "oracle:exact=true"], day)
+    results = mg.compare(
+        [*CONTROLLERS, "sddp:risk_weight=0.5", "oracle:exact=false:name=oracle", "oracle:exact=true"], day
+    )
     summary = results.summary.set_index("agent")
     assert not summary["fallbacks"].any()
     assert not summary.loc["oracle:exact=true", "relaxed"]
     totals = results.scenarios.pivot(index="scenario", columns="agent", values="total")
     assert (totals["oracle"] <= totals["oracle:exact=true"] + 1e-3).all()
     assert totals.ge(totals["oracle:exact=true"] - 1e-4, axis=0).drop(columns="oracle").all(axis=None)
-    steps = results.trajectories
+    steps = results.trajectories.query("agent != 'oracle'")
     supply = steps.eval("import_kw - export_kw + pv_kw - curtailed_kw")
     np.testing.assert_allclose(supply, steps.eval("load_kw + battery_kw + heater_kw + tank_kw"), atol=1e-9)
 
@@ -102,10 +114,10 @@ def test_the_oracles_plan_costs_what_its_lp_said(seed):
 def test_a_bill_that_is_not_convex_is_reported_and_the_bound_is_marked():
     problem = priced([-0.5, -0.5, 0.3, 0.1], changed(battery={"start_fraction": 0.9}), [0, 0, 0, 0.2])
     scenarios = mg.Scenarios([[1, 1, 1, 1]], 0, [[3, 0, 0, 2]])
-    results = mg.compare("mpc,sddp,oracle", mg.Day("odd", problem, scenarios, scenarios))
-    assert results.summary["stand_in_steps"].tolist() == [3, 3, 0]
+    results = mg.compare("mpc,sddp,oracle:exact=false", mg.Day("odd", problem, scenarios, scenarios))
+    assert results.summary["stand_in_steps"].tolist() == [0, 3, 0]
     assert results.summary["relaxed"].tolist() == [False, False, True]
-    assert sum("convex stand-in" in note for note in results.notes) == 2
+    assert sum("convex stand-in" in note for note in results.notes) == 1
 
 
 def test_planners_use_a_negative_price_and_respect_the_import_limit():

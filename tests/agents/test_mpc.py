@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import changed, play, priced, random_problem
+from support import battery_home, changed, play, priced, random_problem
 
 import agents
 import microgrid_env as mg
@@ -105,3 +105,24 @@ def test_a_surplus_that_is_seen_is_stored_even_where_the_forecast_has_no_use_for
     assert play(agents.MPCAgent().fit(problem, scenarios), problem, scenarios)[2][0][
         "battery_kw"
     ] == pytest.approx(1)
+
+
+def test_the_anomaly_forecast_weighs_recent_days_and_carries_the_latest_anomaly():
+    problem, age_days = priced([0.2] * 60), np.array([[15], [1]])
+    forecaster = agents.AnomalyForecaster()
+    forecaster.fit(problem, mg.Scenarios(np.outer([1.0, 4.0], np.ones(60)), age_days=age_days))
+    # The weights are 1 to 2. Each day kept its level, so an anomaly lasts the full twelve hours.
+    assert forecaster.forecast(observation(2, 3.5, 0))[0] == pytest.approx([3.5] * 48 + [3.0] * 10)
+
+
+@pytest.mark.parametrize(("hedge", "discharge_kw"), [(False, 1.5), (True, 2.1)])
+def test_in_a_backtest_an_unseen_step_is_priced_over_its_errors(hedge, discharge_kw):
+    """A stored kWh is worth 0.1 later, so it pays to cover two loads in three."""
+    battery = {"start_fraction": 1.0, "discharge_kw": 20.0}
+    problem = priced(
+        [0.3, 0.3, 0.3], battery_home(battery, sees_current_step=False, final_cost=False), [0, 0, 0.1]
+    )
+    random = np.random.default_rng(0)
+    load_kw = random.permuted(np.tile(np.linspace(0, 3, 3000)[:, None], 3), axis=0)
+    agent = agents.MPCAgent("mean", hedge=hedge).fit(problem, mg.Scenarios(load_kw, age_days=1))
+    assert problem.action_to_kw(agent.act([0, 10, *[0] * 10]))[0] == pytest.approx(-discharge_kw, abs=0.03)

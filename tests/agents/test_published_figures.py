@@ -1,5 +1,9 @@
 """Against an independent prototype on the paper's days, and against the solar home control bench."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 import microgrid_env as mg
@@ -47,3 +51,26 @@ def test_the_solar_home_bench(outside_data):
     assert (cost["heuristic"], cost["oracle"]) == pytest.approx((0.563307, 0.353734), abs=1e-4)
     assert cost["sddp"] <= 0.520
     assert cost[["mpc", "sddp", "sddp-markov"]].min() <= 0.515
+
+
+# No battery, the prototype of dynamic programming, and the oracle, each in the home's currency a day.
+LEAGUE = {
+    "sydney": (1.694, 0.524, 0.369),
+    "dutch_15kwh": (1.811, 0.881, 0.814),
+    "cheap_night": (0.700, -0.951, None),
+    "forecast": (1.426, 0.373, 0.301),
+    "fontana_1": (6.030, 4.153, 3.642),
+}
+
+
+@pytest.mark.parametrize("name", LEAGUE)
+def test_the_league_of_measured_homes(name, outside_data):
+    script = Path(__file__).parents[2] / "scripts" / "league.py"
+    command = [sys.executable, script, outside_data, "--cases", name, "--agents", "heuristic,mpc,auto,oracle"]
+    row = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout.splitlines()[-1]
+    bare, rule, mpc, auto, oracle = (float(cell.split()[0]) for cell in row.split("|")[2:-1])
+    expected_bare, prototype, expected_oracle = LEAGUE[name]
+    assert "relaxed" not in row
+    assert (bare, oracle) == (expected_bare, expected_oracle or oracle)
+    assert oracle <= auto <= prototype + 0.01 * (bare - oracle)
+    assert mpc <= min(rule, bare) + 0.02 * (bare - oracle)

@@ -76,7 +76,7 @@ def test_compare_prints_only_json_and_writes_its_files(microgrid, folder):
         (["--test", "absent.csv"], "absent.csv"),
         (["--train", "empty.csv"], "empty.csv"),
         (["--day", "autumn"], "no day 'autumn'"),
-        (["--agents", "sdp"], "Did you mean sddp"),
+        (["--agents", "sddpp"], "Did you mean sddp"),
         (["--agents", "mpc:tiebreak=late"], "no option 'tiebreak'"),
         (["--agents", "mpc:tie_break=never"], "must be one of early, late"),
         (["--agents", "mpc,mpc"], "Two rows would be named 'mpc'"),

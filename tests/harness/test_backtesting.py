@@ -8,7 +8,7 @@ PARIS = {"timezone": "Europe/Paris"}
 DYNAMIC = changed(site=PARIS, step_minutes=30, tariff={"import_price": {"series": True}})
 BATTERY_ONLY = changed(site=PARIS, step_minutes=60, house=None, heater=None, tank=None, final_cost=False)
 QUICK = "heuristic,rule-tuned:generations=2,mpc,mpc-scenario:futures=3,"
-QUICK += "sddp:iterations=8,sddp-markov:iterations=4,mpc-sddp:iterations=4"
+QUICK += "sddp:iterations=8,sddp-markov:iterations=4,mpc-sddp:iterations=4,auto"
 
 
 @pytest.mark.parametrize("learn", ["daily", "once"])
@@ -21,7 +21,7 @@ def test_changing_the_data_after_a_date_changes_no_decision_before_it(learn, tmp
         for each in (frame, other)
     )
     before, controls = first["date"] < "2024-03-25", list(mg.CONTROLS)
-    assert before.sum() == 7 * 2 * 48
+    assert before.sum() == 8 * 2 * 48
     np.testing.assert_array_equal(first[before][controls], second[before][controls])
     assert not np.allclose(first[~before][controls], second[~before][controls])
 
@@ -107,7 +107,7 @@ def test_agents_are_given_the_history_before_each_day(learn, expected, tmp_path)
 
     class Spy:
         def fit(self, problem, scenarios, hook="fit"):
-            assert (len(scenarios), scenarios.steps, problem.steps) == (2, 36, 36)
+            assert (len(scenarios), scenarios.steps, problem.steps) == (2, 48, 48)
             assert scenarios.load_kw.max() == scenarios.load_kw.min() + 1
             calls.append((hook, scenarios.load_kw.min()))
 
@@ -137,9 +137,9 @@ def test_no_controller_beats_the_oracle_under_wild_prices(seed, tmp_path):
         sees_current_step=bool(seed % 2),
     )
     summary = mg.backtest(
-        measure(frame, home, tmp_path), QUICK + ",oracle", history=3, baseline=False
+        measure(frame, home, tmp_path), QUICK + ",oracle:exact=false", history=3, baseline=False
     ).summary
-    assert summary["total"].idxmin() == 7
+    assert summary["total"].idxmin() == 8
     assert not summary["fallbacks"].any()
 
 
@@ -164,6 +164,7 @@ def test_a_start_with_no_history_runs_and_says_so(tmp_path):
         ({"start": "2024-03-20", "learn": "once"}, "no day before"),
         ({"history": 1, "days": 0}, "days must be"),
         ({"history": 1, "learn": "weekly"}, "daily or once"),
+        ({"history": 1, "forecast": "good"}, "weather, none, typical, perfect"),
     ],
 )
 def test_bad_settings_are_named(arguments, message, tmp_path):

@@ -1,6 +1,7 @@
-"""How the stored files were written: `python tests/stored/make.py home|policy|results|surface`.
+"""How the stored files were written: `python tests/stored/make.py home|policy|results|run|surface`.
 
-Only `surface` may be run again. The others stand for what users have stored, and refuse to overwrite.
+`surface` may be run again, and `policy` adds the kinds that have no file.
+The others stand for what users have stored, and refuse to overwrite.
 """
 
 import inspect
@@ -25,16 +26,21 @@ POLICIES = {
     "sddp": ":points=4:iterations=10",
     "sddp-markov": ":bins=2:points=2:iterations=10",
     "mpc-sddp": ":points=3:iterations=10",
+    "sddp-anomaly": ":points=3:iterations=10",
+    "sdp": ":levels=5:anomalies=4",
+    "auto": "",
     "ppo": ":steps=2000:width=8:envs=8:rollout=12",
     "sac": ":steps=400:width=8:envs=8:warm_up=50",
 }
 
 
-def stored_day():
+def stored_day(kind=""):
     folder = HERE / "policy_v1"
     files = {"weather": "weather_short.csv", "train": "train.csv", "test": "test.csv"}
+    home = mg.load_home(HERE / "home_v1" / "paper.toml")
     return mg.load_day(
-        home=HERE / "home_v1" / "paper.toml", **{key: folder / name for key, name in files.items()}
+        home=home.replace(tank=None, house=None, heater=None) if kind in ("sdp", "auto") else home,
+        **{key: folder / name for key, name in files.items()},
     )
 
 
@@ -84,7 +90,7 @@ def home():
         (HERE / "home_v1" / f"{name}.toml").write_text(mg.home_to_toml(mg.load_home(name)), encoding="utf-8")
 
 
-def policy():
+def _write_day():
     folder, random = HERE / "policy_v1", np.random.default_rng(0)
     folder.mkdir()
     rows = [f"{step},{step - 2},{step / 2},0.2,3" for step in range(6)]
@@ -100,17 +106,31 @@ def policy():
         (folder / f"{name}.csv").write_text(
             "\n".join(["scenario,step,load_kw,hot_water_kw", *rows]), encoding="utf-8"
         )
-    day = stored_day()
-    trained = {
-        kind: mg.train(kind + options, day, folder / f"{kind}.npz") for kind, options in POLICIES.items()
-    }
-    env, totals = mg.MicrogridEnv(problem=day.problem, scenarios=day.test), {}
-    for kind, agent in trained.items():
+
+
+def policy():
+    folder = HERE / "policy_v1"
+    if not folder.exists():
+        _write_day()
+    listed = folder / "first_totals.json"
+    totals = json.loads(listed.read_text(encoding="utf-8")) if listed.exists() else {}
+    for kind in (kind for kind in POLICIES if kind not in totals):
+        day = stored_day(kind)
+        agent = mg.train(kind + POLICIES[kind], day, folder / f"{kind}.npz")
+        env = mg.MicrogridEnv(problem=day.problem, scenarios=day.test)
         obs, totals[kind] = env.reset(options={"scenario": 0})[0], 0.0
         for _ in range(day.problem.steps):
             obs, reward, *_ = env.step(agent.act(obs))
             totals[kind] -= reward
-    (folder / "first_totals.json").write_text(json.dumps(totals, indent=1), encoding="utf-8")
+    listed.write_text(json.dumps(totals, indent=1), encoding="utf-8")
+
+
+def _made_up_days():
+    times = pd.date_range("2024-01-30", periods=3 * 24, freq="h", tz="+10:00")
+    sun = np.maximum(0, np.cos((times.hour - 12) * np.pi / 10)).round(2)
+    home = mg.load_home("solarhome").replace(step_minutes=60)
+    conditions, actual = mg.Conditions(*np.zeros((3, 72))), mg.Scenarios(np.full(72, 0.8), 0, 3 * sun)
+    return mg.Measurements(home, times, conditions, actual, origin={"data": ["made-up.csv"], "seed": 0})
 
 
 def results():
@@ -119,16 +139,17 @@ def results():
     day = stored_day()
     day.origin.update(weather="weather_short.csv", train="train.csv", test="test.csv")
     mg.compare("heuristic,sddp:iterations=5:name=sddp,oracle", day).save(folder / "compare")
-    times = pd.date_range("2024-01-30", periods=3 * 24, freq="h", tz="+10:00")
-    sun = np.maximum(0, np.cos((times.hour - 12) * np.pi / 10)).round(2)
-    home = mg.load_home("solarhome").replace(step_minutes=60)
-    conditions, actual = mg.Conditions(*np.zeros((3, 72))), mg.Scenarios(np.full(72, 0.8), 0, 3 * sun)
-    measured = mg.Measurements(home, times, conditions, actual, origin={"data": ["made-up.csv"], "seed": 0})
+    measured = _made_up_days()
     mg.backtest(measured, "heuristic,oracle", history=1).save(folder / "backtest")
     mg.size(measured, "heuristic", battery_kwh=[0, 4], battery_price_per_kwh=400, history=1, jobs=1).save(
         folder / "size"
     )
 
 
+def run():
+    (HERE / "run_v1").mkdir()
+    mg.backtest(_made_up_days(), "auto", history=1, baseline=False, store=HERE / "run_v1")
+
+
 if __name__ == "__main__":
-    {"home": home, "policy": policy, "results": results, "surface": surface}[sys.argv[1]]()
+    {"home": home, "policy": policy, "results": results, "run": run, "surface": surface}[sys.argv[1]]()

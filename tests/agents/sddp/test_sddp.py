@@ -129,3 +129,55 @@ def test_the_quantizer_keeps_the_mean_and_matches_scipys_distortion():
     assert len(ours) == 20
     assert distortion(ours) < 1.15 * np.median(theirs)
     assert quantize(np.ones(9), np.zeros(9), 20).probability.tolist() == [1]
+
+
+def test_training_that_ends_as_converged_is_within_its_tolerance_by_its_own_bound():
+    day = mg.load_day("spring", scenarios=1, training_scenarios=200)
+    for seed in range(3):
+        agent = agents.SDDPAgent(seed=seed).fit(day.problem, day.training)
+        assert not agent.notes
+        assert agent.diagnostics["upper_bound"] - agent.diagnostics["lower_bound"] <= 0.0036
+
+
+def test_a_rare_and_dear_outcome_is_not_taken_for_convergence(monkeypatch):
+    """The optimum here is above 7.65. A rule that goes by the last 40 passes stops at 7.57, after 240."""
+    monkeypatch.setattr("agents.sddp.agent.MOST_ITERATIONS", 600)
+    day = mg.load_day("winter", home=changed(tank={"shortage_price_per_kwh": 10_000}), scenarios=1)
+    assert "unconverged" in agents.SDDPAgent().fit(day.problem, day.training).notes[0]
+
+
+def test_a_risk_measure_is_trained_where_it_looks_and_claims_no_upper_bound(tmp_path):
+    """One step in a hundred has a bath, and the measure looks at nothing else."""
+    problem = priced([0.2] * 6, changed(battery=None, house=None, heater=None, final_cost=False))
+    scenarios = mg.Scenarios(np.zeros((100, 6)), [[4.0] * 6] + [[0] * 6] * 99)
+    day = mg.Day("baths", problem, scenarios, scenarios[:1])
+    agent = mg.train("sddp:risk_weight=1:risk_tail=0.01", day, tmp_path / "averse.npz")
+    assert agent.diagnostics["lower_bound"] == pytest.approx(0.2 * (6 - 3.5) / 0.97, abs=1e-5)
+    results = mg.compare([agent], day, policies=[tmp_path / "averse.npz"])
+    assert results.summary["upper_bound"].isna().all()
+    assert results.training["upper_bound"].isna().all()
+    assert any("no upper bound" in note for note in results.notes)
+    mg.write_report(results, tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("solver", ["compiled", "highs"])
+@pytest.mark.parametrize("sees", [False, True])
+def test_with_the_anomaly_as_a_state_sddp_equals_the_deterministic_equivalent(sees, solver):
+    """The load's deviation halves at each step and takes a shock, with a spread that stays the same."""
+
+    def halving(step, last):
+        carried, shock = (2 + (last[0] - 2) / 2, 3**0.5 / 2) if last else (2.0, 1.0)
+        return [(0.5, carried + each, 0.0) for each in (-shock, shock)]
+
+    problem, scenarios = tree_problem(sees=sees), tree_scenarios(4, halving, 320)
+    agent = agents.AnomalySDDPAgent(iterations=80, solver=solver).fit(problem, scenarios)
+    expected = deterministic_equivalent(PRICES, halving, 19.5, sees=sees)
+    assert agent.diagnostics["lower_bound"] == pytest.approx(expected, abs=1e-6)
+    played = np.mean([total_of(play(agent, problem, scenarios, each)[2]) for each in range(0, 320, 20)])
+    assert played == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_anomaly_pays_under_persistent_clouds():
+    day = mg.load_day("spring", uncertain_sun=True, training_scenarios=30, scenarios=200)
+    pair = mg.compare("sddp-anomaly:iterations=150,sddp", day).pairs.iloc[0]
+    assert pair["difference"] + pair["difference_ci95"] < 0

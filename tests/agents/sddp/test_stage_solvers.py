@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from support import random_problem
 
+from agents.planning.sides import importing_terms
 from agents.sddp.compiled_solver import CompiledSolver
 from agents.sddp.cuts import Cuts
 from agents.sddp.highs_solver import HighsSolver
-from agents.sddp.lattice import NOTHING, Lattice, put_law
+from agents.sddp.lattice import NOTHING, Lattice, put_law, seen_points
 from agents.sddp.quantize import Law
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.solver import Path
@@ -36,7 +37,7 @@ def random_stage(random, degenerate):
         )
     cuts.counts[1] = count
     risk = MeanCVaR(float(random.choice([0, 0, 0.5, 1])), 0.2)
-    return problem, (stage_table(problem)[:1], lattice, cuts, risk)
+    return problem, (stage_table(problem, importing_terms(problem))[:1], lattice, cuts, risk)
 
 
 def random_states(random, problem, degenerate):
@@ -54,9 +55,9 @@ def test_values_agree_and_every_cut_is_valid(seed, degenerate):
         HighsSolver(*stage),
         random_states(random, problem, degenerate),
     )
-    values = np.array([reference.solve(0, 0, state, 0.0).value for state in states])
+    values = np.array([reference.solve(0, state, seen_points(0.0)[0]).value for state in states])
     for state, value in zip(states, values, strict=True):
-        solution = ours.solve(0, 0, state, 0.0)
+        solution = ours.solve(0, state, seen_points(0.0)[0])
         assert solution.value == pytest.approx(value, abs=1e-6)
         assert (solution.value + (states - state) @ solution.state_slope <= values + 1e-6).all()
         ours.backward(Path.standing_at(state, 1))  # fills the cache, which the next solves then use
