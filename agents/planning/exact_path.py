@@ -252,28 +252,27 @@ class PathFinder:
                 raise SolverError("the store's cost to go has too many corners")
             self._room = min(4 * self._room, MOST_CORNERS)
 
-    def _reserve_worth(self, net_kw: np.ndarray, days: float) -> float:
-        """What the store would save over `days`, at this plan's rate, once it is up to its minimum."""
-        span = np.unique([self._store.lowest_kwh, self._store.highest_kwh])
-        saving = self._best(net_kw, span[0], corners_through(span, 0 * span)).saving.sum()
-        return float(saving * days * 24 / (len(net_kw) * self._problem.step_hours))
+    def _reserve_worth(self, net_kw: np.ndarray, lacking_kwh: float, days: float) -> float:
+        """What the store would save over `days`, at this plan's rate, less the days that filling it takes."""
+        store, plan_days = self._store, len(net_kw) * self._problem.step_hours / 24
+        span = np.unique([store.lowest_kwh, store.highest_kwh])
+        used = self._best(net_kw, span[0], corners_through(span, 0 * span))
+        stored_kwh = store.stored_kwh_per_kw * np.maximum(used.power_kw, 0).sum()
+        plans_left = days / plan_days - lacking_kwh / max(stored_kwh, SHORTEST_KWH)
+        return float(used.saving.sum() * max(plans_left, 0))
 
     def end_costs(self, net_kw: np.ndarray, level_kwh: float) -> np.ndarray:
         """The corners of the cost at the plan's end, for a store that is at `level_kwh` now."""
         store, sequel = self._store, self._problem.sequel
-        target_kwh, price = (each[store.state] for each in self._problem.end_shortfall)
+        targets, prices = (each[:, store.state] for each in self._problem.end_shortfalls)
         bottom_kwh = min(level_kwh, store.lowest_kwh)
-        levels = np.unique(
-            np.clip(
-                [bottom_kwh, store.lowest_kwh, target_kwh, store.highest_kwh], bottom_kwh, store.highest_kwh
-            )
-        )
-        if not sequel or bottom_kwh == store.lowest_kwh:
-            return corners_through(levels, price * np.maximum(target_kwh - levels, 0))
-        # Energy below the minimum never comes back. It is worth only the use of the store that it opens up.
-        lacking = np.maximum(store.lowest_kwh - levels, 0) / (store.lowest_kwh - bottom_kwh)
-        unfilled = price * np.maximum(target_kwh - np.maximum(levels, store.lowest_kwh), 0)
-        return corners_through(levels, unfilled + lacking * self._reserve_worth(net_kw, sequel.days))
+        levels = np.unique(np.clip([0, store.lowest_kwh, *targets, np.inf], bottom_kwh, store.highest_kwh))
+        costs = np.maximum(targets - levels[:, None], 0) @ prices
+        if sequel and (lacking_kwh := store.lowest_kwh - bottom_kwh):
+            # Energy below the minimum never comes back. It is worth only the use of the store that it opens.
+            per_kwh = self._reserve_worth(net_kw, lacking_kwh, sequel.days) / lacking_kwh
+            costs += (per_kwh - sequel.price[store.state]) * np.maximum(store.lowest_kwh - levels, 0)
+        return corners_through(levels, costs)
 
     def course(self, net_kw: np.ndarray, level_kwh: float) -> Course:
         return self._best(net_kw, level_kwh, self.end_costs(net_kw, level_kwh))

@@ -14,7 +14,7 @@ ERRORS = 5
 
 
 class Hedge:
-    """`errors_kw` has `ERRORS` rising values per step. A step that is not convex keeps its plain bill."""
+    """`errors_kw` has `ERRORS` rising values per step. A step that is not convex gets no ramp."""
 
     def __init__(self, program: Program, stretch: Stretch, errors_kw: np.ndarray) -> None:
         slopes, shares = true_terms(stretch.problem).slopes, np.arange(1, ERRORS) / ERRORS
@@ -24,12 +24,13 @@ class Hedge:
         self._stretch, self._errors_kw = stretch, errors_kw
         self._is_convex, self._widths_kw = ~nonconvex_steps(stretch.problem), piece_widths_kw(stretch.problem)
 
-    def open(self, bounds: np.ndarray, step: int) -> None:
-        """The ramp starts where the highest error stops the surplus. The grid's limits do not move."""
-        if not self._is_convex[step]:
-            return
-        errors_kw, stretch = self._errors_kw[step], self._stretch
-        bounds[:, stretch.net_load[0, step]] += errors_kw[-1]
-        bounds[1, self._ramp[step]] = np.diff(errors_kw)[::-1]
-        widths_kw = np.maximum(self._widths_kw + np.array([0, -errors_kw[-1], errors_kw[0], 0]), 0)
-        bounds[1, stretch.pieces[0, step]] = widths_kw[stretch.kept_pieces]
+    def open(self, bounds: np.ndarray, step: int, pieces: np.ndarray) -> None:
+        """`pieces` has the step's columns for each side. The import limit holds under the highest error."""
+        errors_kw, widths_kw = self._errors_kw[step], self._widths_kw.copy()
+        widths_kw[IMPORTED] -= errors_kw[-1]
+        if self._is_convex[step]:
+            # The ramp starts where the highest error ends the surplus.
+            bounds[:, self._stretch.net_load[0, step]] += errors_kw[-1]
+            bounds[1, self._ramp[step]] = np.diff(errors_kw)[::-1]
+            widths_kw[[EXPORTED, IMPORTED]] += -errors_kw[-1], errors_kw[0]
+        bounds[1, pieces] = np.clip(widths_kw[self._stretch.kept_pieces], 0, bounds[1, pieces])

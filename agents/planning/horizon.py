@@ -112,7 +112,8 @@ class HorizonPlan:
         pinned = self._solution[before] if step else state
         self._bounds[:, self._forecast_columns[:, step:]] = self._stretch.forecast_bounds(*future_kw)
         if self._hedge:
-            self._hedge.open(self._bounds, step)
+            twofold = self._pieces[:, self._twofold == step]
+            self._hedge.open(self._bounds, step, twofold if twofold.size else self._stretch.pieces[0, step])
         self._bounds[:, before] = pinned
         self._bounds[:, self._dynamics[step]] = problem.drift[step] + problem.transition @ (state - pinned)
         self._step, self._solution = step, self.resolver.solve(self._bounds)

@@ -102,8 +102,8 @@ def add_stretch(
         cost = weights[:, None] * problem.discomfort_price * problem.step_hours
         _charge_shortfall(program, states[:, followed, INDOOR], problem.aim_c[steps[followed] + 1], cost)
     if steps[-1] == problem.steps - 1:
-        target, price = problem.end_shortfall
-        _charge_shortfall(program, states[:, -1], target, weights[:, None] * price)
+        for target, price in zip(*problem.end_shortfalls, strict=True):
+            _charge_shortfall(program, states[:, -1], target, weights[:, None] * price)
     return Stretch(problem, steps, flows, states, dynamics, balance, net_load, pieces, kept, served)
 
 

@@ -229,9 +229,7 @@ class SDDPAgent(Planner):
             self.notes.append(
                 "a risk measure has no upper bound, so how near the optimum it is cannot be shown"
             )
-        # With a sequel the bounds include a value that is never billed, and no result shows them.
-        unknown = self.risk.weight or (self.problem.sequel and not confirmed)
-        gap = Gap(math.nan, math.nan) if unknown else confirmed or measure(BOUND_PASSES)
+        gap = Gap(math.nan, math.nan) if self.risk.weight else confirmed or measure(BOUND_PASSES)
         upper_bound = self.diagnostics["lower_bound"] + gap.mean
         self.diagnostics |= {"upper_bound": upper_bound, "upper_bound_ci95": gap.half_width}
 

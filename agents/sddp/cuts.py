@@ -34,12 +34,19 @@ class Cuts(NamedTuple):
 
     @classmethod
     def with_final_cost(cls, problem: Problem, regimes: int, states: int) -> "Cuts":
-        """Σ κ·max(0, target − x) is exactly the highest of one plane per subset of the states."""
-        target, price = (np.pad(each, (0, states - len(each))) for each in problem.end_shortfall)
-        prices = np.unique(np.array(list(itertools.product([0, 1], repeat=states))) * price, axis=0)
-        cuts = cls.blank(problem.steps, regimes, states, max(_FIRST_CAPACITY, len(prices)))
-        cuts.planes[-1, :, :, : len(prices)] = np.column_stack([-prices, prices @ target]).T
-        cuts.counts[-1] = len(prices)
+        """Σ κ·max(0, target − x) is exactly the highest of one plane per choice of a piece for each state."""
+        targets, prices = (
+            np.pad(each, [(0, 0), (0, states - each.shape[1])]) for each in problem.end_shortfalls
+        )
+        pieces = []
+        for target, price in zip(targets.T, prices.T, strict=True):
+            order = np.argsort(-target)
+            lines = np.cumsum([(0, 0), *zip(-price[order], (price * target)[order], strict=True)], axis=0)
+            pieces.append(np.unique(lines, axis=0)[::-1])
+        chosen = np.array(list(itertools.product(*pieces)))
+        cuts = cls.blank(problem.steps, regimes, states, max(_FIRST_CAPACITY, len(chosen)))
+        cuts.planes[-1, :, :, : len(chosen)] = np.column_stack([chosen[..., 0], chosen[..., 1].sum(axis=1)]).T
+        cuts.counts[-1] = len(chosen)
         return cuts
 
     @property

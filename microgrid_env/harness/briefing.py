@@ -46,6 +46,8 @@ class Briefings:
         self._first = self._measured.dates.index(schedule.period.dates[0])
         self._truth = true_series(self._measured)
         self._forecasts = day_ahead_forecasts(self._measured, schedule.forecast, seed)
+        columns = {} if schedule.forecast == "none" else self._measured.forecasts
+        self._is_given = {name: ~np.isnan(values) for name, values in columns.items()}
 
     def _steps_of(self, day: int) -> np.ndarray:
         return np.arange(*self._measured.day_edges[self._first + day : self._first + day + 2])
@@ -71,7 +73,7 @@ class Briefings:
         return np.append(known, self._measured.step_by_slot[today + 1, slots[len(known) - len(steps) :]])
 
     def _is_foreseen(self, name: str) -> bool:
-        return self._schedule.forecast == "perfect" and name not in self._measured.forecasts
+        return self._schedule.forecast == "perfect" and name not in self._is_given
 
     def _history(self, day: int) -> np.ndarray:
         latest = self._first + day * self._schedule.learns_daily
@@ -85,10 +87,14 @@ class Briefings:
         columns, errors = {}, []
         for name in WEATHER:
             forecast = self._forecasts[name]
-            error = forecast[past] - self._truth[name][past]
-            bias = error.mean() if name in self._measured.forecasts and error.size else 0.0
-            columns[name] = forecast[self._lay_over(day, clock, sees_tomorrow=self._is_foreseen(name))] - bias
-            errors.append(error - bias)
+            plan = self._lay_over(day, clock, sees_tomorrow=self._is_foreseen(name))
+            columns[name], error = forecast[plan], forecast[past] - self._truth[name][past]
+            if name in self._is_given and (given := self._is_given[name][past]).any():
+                # What stands in a column's gaps says nothing of the column's own errors.
+                bias = error[given].mean()
+                columns[name] -= bias * self._is_given[name][plan]
+                error = np.where(given, error - bias, error[given].std())
+            errors.append(error)
         return columns, np.stack(errors, axis=-1)
 
     def _margin_k(self, errors: np.ndarray) -> np.ndarray | None:

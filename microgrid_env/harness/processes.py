@@ -1,6 +1,7 @@
 """Running calls here, or on several processes."""
 
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -21,7 +22,9 @@ def parcel_or_none(content: Any) -> Parcel | None:
         return None
 
 
-def _call(function: Callable[..., Any], parcel: Parcel, arguments: tuple[Any, ...]) -> Any:
+def _call(function: Callable[..., Any], parcel: Parcel, arguments: tuple[Any, ...], parent: int) -> Any:
+    if os.getpid() != parent:  # Ctrl-C reaches every process, and the parent ends this one
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     return function(parcel.open(), *arguments)
 
 
@@ -42,4 +45,4 @@ def on_processes(
         max_nbytes=None,
         batch_size=1,
     )
-    return pool(delayed(_call)(function, parcel, arguments) for parcel, arguments in calls)
+    return pool(delayed(_call)(function, parcel, arguments, os.getpid()) for parcel, arguments in calls)

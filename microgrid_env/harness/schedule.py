@@ -55,14 +55,19 @@ def _forecast_notes(period: Measurements, mode: str) -> Iterator[str]:
     else:
         told = "controllers would know the day's weather, but this home has no house that it acts on"
     unseen = " They never see later load, PV or hot water." * (mode in ("weather", "none"))
-    yield f"The forecast is `{mode}`: {told}.{unseen}"
+    scope = ", where the data has none" * bool(period.forecasts and mode != "none")
+    yield f"The forecast is `{mode}`{scope}: {told}.{unseen}"
     for name, values in period.forecasts.items():
         if mode == "none":
             yield f"The data's forecast of {_SPOKEN[name]} is not used, as the forecast is `none`."
             continue
-        gaps = f" It is missing on {missing} steps." if (missing := int(np.isnan(values).sum())) else ""
+        gaps = (
+            f" It is missing on {missing} steps, where `{mode}` holds."
+            if (missing := int(np.isnan(values).sum()))
+            else ""
+        )
         yield (
-            f"For {_SPOKEN[name]}, controllers get the data's own forecast instead, and its past errors. It "
+            f"For {_SPOKEN[name]}, controllers get the data's own forecast, and its past errors. It "
             f"must have been issued by the midnight before.{gaps}"
         )
 

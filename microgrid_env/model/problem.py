@@ -71,13 +71,17 @@ class Problem:
         return len(self.import_price)
 
     @property
-    def end_shortfall(self) -> tuple[np.ndarray, np.ndarray]:
-        """What a plan should charge at its end: each state's target, and the price of a unit below it."""
-        return (
-            (self.sequel.target, self.sequel.price)
-            if self.sequel
-            else (self.end_target, self.final_price[-1])
-        )
+    def end_shortfalls(self) -> tuple[np.ndarray, np.ndarray]:
+        """What a plan should charge at its end: rows of a target for each state, and of the price below it.
+
+        The final cost stays in sight however far off it is, or a plan would run up a debt that it cannot
+        repay. A sequel adds what the stores are worth, so that below both targets the higher price holds.
+        """
+        if not self.sequel:
+            return self.end_target[None], self.final_price[-1:]
+        overlap = self.sequel.price * (self.sequel.target >= self.end_target)
+        final_price = np.maximum(self.final_price[-1] - overlap, 0)
+        return np.stack([self.end_target, self.sequel.target]), np.stack([final_price, self.sequel.price])
 
     @property
     def aim_c(self) -> np.ndarray:

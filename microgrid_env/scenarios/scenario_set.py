@@ -25,7 +25,6 @@ class Scenarios:
     hot_water_kw: np.ndarray
     pv_kw: np.ndarray
     labels: np.ndarray
-    age_days: np.ndarray | None = None
 
     def __init__(
         self,
@@ -45,7 +44,12 @@ class Scenarios:
             raise InputError(f"There are {shape[0]} scenarios and {labels.size} labels.")
         object.__setattr__(self, "labels", labels)
         if age_days is not None:
-            object.__setattr__(self, "age_days", _checked("age_days", age_days, shape))
+            object.__setattr__(self, "_age_days", _checked("age_days", age_days, shape))
+
+    @property
+    def age_days(self) -> np.ndarray | None:
+        # Not a field, so that `dataclasses.replace` with other rows does not carry it over.
+        return vars(self).get("_age_days")
 
     def __len__(self) -> int:
         return len(self.load_kw)

@@ -218,6 +218,37 @@ def test_what_is_left_in_store_has_a_value_until_the_period_ends(tmp_path):
         (96, None),
         (48, None),
     ]
-    target, price = calls[0][1].end_shortfall
+    _, target, price = calls[0][1].sequel
     assert (*target[:2], *price[:2]) == pytest.approx((3, 6.978, 0.2 * 0.95, 0.2 / 0.97))
     assert (price[2:] > 0).all()
+    assert calls[0][1].end_shortfalls[1].sum(axis=0)[:2] == pytest.approx([0.3 / 0.95, 0.3 / 0.97])
+
+
+def test_no_forecast_means_that_a_forecast_column_changes_nothing(tmp_path):
+    frame = measured_frame(days=5)
+    frames = frame, frame.assign(outdoor_forecast_c=3.0, pv_forecast_kw=1.0)
+    without, with_columns = (
+        told(measure(each, HEATED, tmp_path), history=3, forecast="none")[0] for each in frames
+    )
+    np.testing.assert_array_equal(without[1].drift, with_columns[1].drift)
+    np.testing.assert_array_equal(without[2].pv_kw, with_columns[2].pv_kw)
+
+
+def test_a_columns_bias_comes_from_its_own_steps_and_is_taken_off_those_alone(tmp_path):
+    frame = measured_frame(days=6)
+    frame["outdoor_forecast_c"] = (frame["outdoor_c"] + 5)[24:96]
+    calls = [call for call in told(measure(frame, HEATED, tmp_path), history=3) if call[0] == "fit"]
+    np.testing.assert_allclose(
+        np.ravel([call[1].outdoor_c[:48:2] for call in calls]), frame["outdoor_c"][72:]
+    )
+
+
+def test_a_subclass_may_trim_the_history_and_read_the_bounds(tmp_path):
+    class Recent(agents.SDDPAgent):
+        def fit(self, problem, scenarios):
+            latest = {name: getattr(scenarios, name)[-2:] for name in ("load_kw", "hot_water_kw", "pv_kw")}
+            super().fit(problem, replace(scenarios, labels=None, **latest))
+            assert self.diagnostics["upper_bound"] >= self.diagnostics["lower_bound"] - 1e-9
+
+    measured = measure(measured_frame(days=5), battery_home(site=SITE, final_cost=False), tmp_path)
+    assert mg.backtest(measured, [Recent(iterations=3)], history=3).summary["days"][0] == 2

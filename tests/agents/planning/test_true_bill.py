@@ -148,3 +148,34 @@ def test_a_relaxed_bound_goes_through_a_sizing_its_store_and_its_report(tmp_path
     for results in (again, mg.backtest(measured, "oracle:exact=false", history=1)):
         results.save(tmp_path / results.kind)
         mg.write_report(mg.load_results(tmp_path / results.kind), tmp_path / "report.html")
+
+
+LOSSY = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+NIGHT = rates(0.3, "00:00", "04:00", 0.1)
+
+
+@pytest.mark.parametrize("days", [5, 6, 9])
+@pytest.mark.parametrize(
+    ("price", "battery"),
+    [
+        ({"per_kwh": 0.3}, {"capacity_kwh": 15, "start_fraction": 1}),
+        (NIGHT, {"capacity_kwh": 20, "start_fraction": 1, "charge_kw": 0.5}),
+        (NIGHT, {"capacity_kwh": 20, "min_fraction": 0.5, "charge_kw": 1}),
+    ],
+)
+def test_no_plan_runs_up_a_debt_that_the_period_does_not_repay(price, battery, days, tmp_path):
+    measured = steady(battery_home(LOSSY | battery, tariff={"import_price": price}), tmp_path, days=days)
+    saving = mg.backtest(measured, "auto,mpc,sddp,oracle", history=2).summary["saving"]
+    assert saving.min() > -0.005
+    if "start_fraction" in battery:
+        assert saving.tolist() == pytest.approx([saving[3]] * 4, abs=0.02)
+
+
+def test_mpc_leaves_room_under_an_import_limit_for_a_load_that_it_cannot_see():
+    home = battery_home(sees_current_step=False, grid={"import_limit_kw": 3.0}, final_cost=False)
+    load_kw = np.random.default_rng(0).permuted(np.tile(np.linspace(0, 2, 3000)[:, None], 3), axis=0)
+    for export_price in (0.0, 0.15):
+        problem = priced([0.1, 0.4, 0.4], home, [export_price, 0.3, 0.3])
+        agent = agents.MPCAgent("mean").fit(problem, mg.Scenarios(load_kw, age_days=1))
+        # The highest fifth of the loads has a mean of 1.8 kW.
+        assert problem.action_to_kw(agent.act([0] * 12))[0] == pytest.approx(3 - 1.8, abs=0.03)
