@@ -14,7 +14,7 @@ from agents.planning.switches import add_switches
 from agents.planning.two_way_store import TwoWayStore, other_flows
 from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError
-from microgrid_env.harness.rollout import is_reached
+from microgrid_env.harness.playing.rollout import is_reached
 from microgrid_env.model.names import BILL, COSTS, DISCOMFORT, EXCESS, FINAL, INDOOR, OBS_STEP, SHORTAGE
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microgrid_env.files.series import ReadOptions, read_series
+from microgrid_env.importing.series.reading import ReadOptions, read_series
 
 ZONE = "Europe/Paris"
 ROWS_PER_YEAR = 365 * 1440

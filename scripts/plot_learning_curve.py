@@ -12,7 +12,7 @@ import argparse
 from matplotlib.figure import Figure
 
 import microgrid_env
-from agents.rl.lessons import Lessons
+from agents.learned.lessons import Lessons
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("policies", nargs="+")

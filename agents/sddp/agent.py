@@ -18,19 +18,19 @@ from agents.base import (
     require_number,
     state_of,
 )
-from agents.heuristic import HeuristicAgent
 from agents.planning.grid_prices import Terms, nonconvex_steps, planning_state
 from agents.planning.program import SolverError
 from agents.planning.sides import Sides, importing_terms
+from agents.rules.heuristic import HeuristicAgent
 from agents.sddp import storage
-from agents.sddp.compiled_solver import CompiledSolver
-from agents.sddp.compiled_stage import Model, solve_stage
 from agents.sddp.cuts import Cuts
-from agents.sddp.highs_solver import HighsSolver
-from agents.sddp.lattice import POINT, Lattice, independent_lattice
-from agents.sddp.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
+from agents.sddp.laws.lattice import POINT, Lattice, independent_lattice
+from agents.sddp.laws.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
 from agents.sddp.risk import MeanCVaR
-from agents.sddp.solver import StageSolver
+from agents.sddp.solvers.compiled import CompiledSolver
+from agents.sddp.solvers.highs import HighsSolver
+from agents.sddp.solvers.interface import StageSolver
+from agents.sddp.solvers.stage_lp import Model, solve_stage
 from agents.sddp.stages import stage_table
 from agents.sddp.training import (
     WINDOW,

@@ -11,9 +11,9 @@ import numpy as np
 from agents.anomalies import Anomalies, per_kw
 from agents.base import Arrays, stored_array
 from agents.sddp.agent import SDDPAgent
-from agents.sddp.lattice import NOTHING, SHOCKS, Lattice, put_law
-from agents.sddp.quantize import Law, quantize, quantize_with_cells
-from agents.sddp.regimes import Regimes
+from agents.sddp.laws.lattice import NOTHING, SHOCKS, Lattice, put_law
+from agents.sddp.laws.quantize import Law, quantize, quantize_with_cells
+from agents.sddp.laws.regimes import Regimes
 from microgrid_env.model.names import LOAD, OBS_STEP, OBS_UNCERTAIN, PV
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from agents.base import Arrays, hot_water_kw, net_load_kw, require_count, state_of, stored_array
-from agents.forecasts import regression_slope
+from agents.mpc.forecasters import regression_slope
 from agents.planning.grid_prices import planning_state
 from agents.sddp.agent import SDDPAgent
-from agents.sddp.compiled_solver import CompiledSolver
 from agents.sddp.cuts import Cuts
-from agents.sddp.lattice import Lattice, put_samples, seen_points
-from agents.sddp.regimes import DRAWING_KW, Pool, bin_edges_kw, enough
-from agents.sddp.solver import Path
+from agents.sddp.laws.lattice import Lattice, put_samples, seen_points
+from agents.sddp.laws.regimes import DRAWING_KW, Pool, bin_edges_kw, enough
+from agents.sddp.solvers.compiled import CompiledSolver
+from agents.sddp.solvers.interface import Path
 from agents.sddp.storage import points_from_array, points_to_array
 from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError

@@ -7,13 +7,13 @@ import numpy as np
 from agents.base import Arrays, stored_array
 from agents.planning.grid_prices import Terms, true_terms
 from agents.planning.sides import importing_terms
-from agents.sddp.compiled_solver import CompiledSolver
-from agents.sddp.compiled_stage import CACHED_CUTS, Cache
 from agents.sddp.cuts import Cuts
-from agents.sddp.lattice import POINT, SHOCKS, Lattice
-from agents.sddp.regimes import Regimes
+from agents.sddp.laws.lattice import POINT, SHOCKS, Lattice
+from agents.sddp.laws.regimes import Regimes
 from agents.sddp.risk import MeanCVaR
-from agents.sddp.solver import StageSolver
+from agents.sddp.solvers.compiled import CompiledSolver
+from agents.sddp.solvers.interface import StageSolver
+from agents.sddp.solvers.stage_lp import CACHED_CUTS, Cache
 from microgrid_env.errors import InputError
 from microgrid_env.model.problem import Problem
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.sddp.cuts import bound_at
-from agents.sddp.solver import Path, StageSolver
+from agents.sddp.solvers.interface import Path, StageSolver
 
 WINDOW = 40
 SWEPT_LEVELS = 48

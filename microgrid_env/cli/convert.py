@@ -8,8 +8,8 @@ import typer
 
 from microgrid_env.cli import reading_options as reading
 from microgrid_env.errors import InputError
-from microgrid_env.files.atomic import require_writable
-from microgrid_env.files.text import printable
+from microgrid_env.importing.tables.file_text import printable
+from microgrid_env.stored.atomic import require_writable
 
 
 def convert(
@@ -32,8 +32,8 @@ def convert(
     sheet: reading.Sheet = None,
 ) -> None:
     """Turn an export of meter readings, prices or weather into a tidy file, and say what was understood."""
-    from microgrid_env.files.series import read_all
-    from microgrid_env.files.tidy import describe, write_tidy
+    from microgrid_env.importing.series.reading import read_all
+    from microgrid_env.stored.tidy_file import describe, write_tidy
 
     options = reading.read_options(
         timezone, date_order, stamps, columns, time_columns, decimal, encoding, sheet

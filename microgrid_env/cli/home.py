@@ -8,7 +8,7 @@ import typer
 import microgrid_env
 from microgrid_env.cli.terminal import say
 from microgrid_env.errors import InputError
-from microgrid_env.files.atomic import write_atomically
+from microgrid_env.stored.atomic import write_atomically
 
 
 def home(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from microgrid_env.files.options import ReadOptions
+from microgrid_env.importing.options import ReadOptions
 
 Timezone = Annotated[
     str | None,

@@ -8,12 +8,12 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from microgrid_env.files.atomic import require_writable
 from microgrid_env.report.text import printable
+from microgrid_env.stored.atomic import require_writable
 
 if TYPE_CHECKING:
-    from microgrid_env.harness.agent import Progress
-    from microgrid_env.harness.results import Results
+    from microgrid_env.harness.playing.hooks import Progress
+    from microgrid_env.stored.results import Results
 
 QUIET_SECONDS = 10  # between progress lines, where they cannot overwrite each other
 

@@ -33,8 +33,8 @@ def train(
     seed: options.Seed = 0,
 ) -> None:
     """Train one agent and save its policy. Ctrl-C keeps the policy reached so far."""
-    from microgrid_env.harness.agent import agent_diagnostics, agent_notes
-    from microgrid_env.harness.training import TrainingInterrupted
+    from microgrid_env.harness.playing.hooks import agent_diagnostics, agent_notes
+    from microgrid_env.harness.playing.training import TrainingInterrupted
 
     try:
         with working() as progress:

@@ -9,8 +9,7 @@ import numpy as np
 
 from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError
-from microgrid_env.files.day_files import read_scenarios
-from microgrid_env.files.home_file import load_home
+from microgrid_env.importing.day_files import read_scenarios
 from microgrid_env.inputs.day import ScenarioSource, load_weather
 from microgrid_env.inputs.measurements import Measurements, load_measurements
 from microgrid_env.model.assembly import make_problem
@@ -19,6 +18,7 @@ from microgrid_env.model.names import UNCERTAINTIES
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.stored.home_file import load_home
 
 
 class Episodes(ABC):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.files.quantities import FORECASTS
-from microgrid_env.files.series import Series
+from microgrid_env.importing.quantities.catalogue import FORECASTS
+from microgrid_env.importing.series.reading import Series
 from microgrid_env.model.assembly import Conditions
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import HOT_WATER, LOAD, UNCERTAINTIES

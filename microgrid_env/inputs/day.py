@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.files.day_files import read_scenarios, read_weather
-from microgrid_env.files.home_file import load_home
+from microgrid_env.importing.day_files import read_scenarios, read_weather
 from microgrid_env.model.assembly import make_problem
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
@@ -15,6 +14,7 @@ from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import Stream
 from microgrid_env.scenarios.weather import Weather, built_in_weather
+from microgrid_env.stored.home_file import load_home
 
 DEFAULT_SCENARIOS = 1000
 MOST_SCENARIOS = 1_000_000

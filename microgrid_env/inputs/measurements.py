@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.files.home_file import load_home
-from microgrid_env.files.joining import join_series
-from microgrid_env.files.series import ReadOptions, Series, read_all
-from microgrid_env.files.zones import parse_timezone
+from microgrid_env.importing.series.joining import join_series
+from microgrid_env.importing.series.reading import ReadOptions, Series, read_all
+from microgrid_env.importing.times.zone_names import parse_timezone
 from microgrid_env.inputs.columns import complete, forecast_columns, needed_columns
 from microgrid_env.inputs.gaps import whole_days
 from microgrid_env.model.assembly import Conditions, make_problem
-from microgrid_env.model.devices import Battery
+from microgrid_env.model.devices.house import Battery
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
 from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
 from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.stored.home_file import load_home
 
 
 def local_clock(times: pd.DatetimeIndex) -> Clock:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from microgrid_env.model.devices import PV, Battery, Heater, House, Tank
+from microgrid_env.model.devices.house import PV, Battery, Heater, House, Tank
 from microgrid_env.model.schedules import Comfort, Tariff
 from microgrid_env.model.section import Limit, Section, number
 

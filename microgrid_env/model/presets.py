@@ -2,7 +2,7 @@
 
 import math
 
-from microgrid_env.model.devices import PV, Battery, Heater, HeatPump, House, Tank
+from microgrid_env.model.devices.house import PV, Battery, Heater, HeatPump, House, Tank
 from microgrid_env.model.home import Grid, Home, Site
 from microgrid_env.model.schedules import Price, PricePeriod, Tariff
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from microgrid_env.harness.results import Results
-from microgrid_env.harness.statistics import TIE
+from microgrid_env.harness.comparing.statistics import TIE
 from microgrid_env.report.tables import baseline_name, finished, named, ranked, size_name
 from microgrid_env.report.text import counted, figure, listed, printable
+from microgrid_env.stored.results import Results
 
 
 class _Lead(NamedTuple):

@@ -14,15 +14,15 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from microgrid_env.errors import InputError
-from microgrid_env.files.atomic import write_atomically
-from microgrid_env.files.home_file import home_from_tables
-from microgrid_env.files.home_template import home_to_toml
-from microgrid_env.harness.results import Results
 from microgrid_env.report.contents import CONTENTS, GLOSSARY, TITLES
 from microgrid_env.report.figures.selection import NothingToPlotError
 from microgrid_env.report.findings import findings
 from microgrid_env.report.tables import text_tables
 from microgrid_env.report.text import printable
+from microgrid_env.stored.atomic import write_atomically
+from microgrid_env.stored.home_file import home_from_tables
+from microgrid_env.stored.home_template import home_to_toml
+from microgrid_env.stored.results import Results
 
 # Text stays text, so that the browser supplies the letters that matplotlib's font lacks.
 _SVG_STYLE = {

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from microgrid_env.harness.results import Results
 from microgrid_env.model.names import COSTS
 from microgrid_env.report.text import counted, figure, percent, printable
+from microgrid_env.stored.results import Results
 
 
 class TextTable(NamedTuple):

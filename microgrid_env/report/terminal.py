@@ -1,8 +1,8 @@
 """Printing results."""
 
-from microgrid_env.harness.results import Results
 from microgrid_env.report.findings import findings
 from microgrid_env.report.tables import TextTable, text_tables
+from microgrid_env.stored.results import Results
 
 
 def _lines(table: TextTable) -> list[str]:

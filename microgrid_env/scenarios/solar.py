@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from microgrid_env.model.devices import PV, House
+from microgrid_env.model.devices.house import PV, House
 from microgrid_env.model.home import Site
 
 

@@ -8,7 +8,7 @@ from support import changed, play, priced, random_problem, total_of
 
 import agents
 import microgrid_env as mg
-from microgrid_env.harness.entrants import parse_entrant
+from microgrid_env.harness.playing.entrants import parse_entrant
 
 CONTROLLERS = [
     "heuristic",

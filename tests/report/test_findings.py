@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import microgrid_env as mg
-from microgrid_env.harness import statistics
+from microgrid_env.harness.comparing import statistics
 
 
 def comparison_of(**days):

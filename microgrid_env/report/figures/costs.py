@@ -10,13 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from microgrid_env.errors import InputError
-from microgrid_env.harness import statistics
-from microgrid_env.harness.results import Results
+from microgrid_env.harness.comparing import statistics
 from microgrid_env.report.figures import selection
 from microgrid_env.report.figures.selection import NothingToPlotError
 from microgrid_env.report.figures.style import INK, Looks, add_legend, literal, name_panel, panels
 from microgrid_env.report.tables import ranked, shown_costs
 from microgrid_env.report.text import figure as spelt
+from microgrid_env.stored.results import Results
 
 
 def _daily_costs(results: Results, day: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:

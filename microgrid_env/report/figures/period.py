@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from microgrid_env.harness.results import Results
 from microgrid_env.report.figures import selection
 from microgrid_env.report.figures.style import INK, Looks, add_legend, literal, name_panel, panels
+from microgrid_env.stored.results import Results
 
 
 def _calendar(results: Results) -> pd.Index:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.harness.results import Results
+from microgrid_env.stored.results import Results
 
 
 class NothingToPlotError(InputError):

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from microgrid_env.harness.results import Results
 from microgrid_env.report.figures.selection import NothingToPlotError, require_kind
 from microgrid_env.report.figures.style import INK, Looks, name_panel, panels
 from microgrid_env.report.tables import baseline_name
+from microgrid_env.stored.results import Results
 
 LONGEST_PAYBACK_YEARS = 60  # the axis stops here: no equipment lasts so long
 

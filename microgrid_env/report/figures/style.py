@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from microgrid_env.harness.results import Results
 from microgrid_env.report.tables import label
 from microgrid_env.report.text import printable
+from microgrid_env.stored.results import Results
 
 WIDTH_INCHES = 5.2  # narrow enough to be read on a phone
 LONGEST_NAME = 30

@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from microgrid_env.harness.results import Results
 from microgrid_env.report.figures import selection
 from microgrid_env.report.figures.style import (
     INK,
@@ -22,6 +21,7 @@ from microgrid_env.report.figures.style import (
     panels,
 )
 from microgrid_env.report.tables import cheapest_controller
+from microgrid_env.stored.results import Results
 
 MOST_LINES = 100
 # Paul Tol's light palette, so that no flow is taken for a controller.

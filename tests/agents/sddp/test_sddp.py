@@ -7,8 +7,8 @@ from support import changed, deterministic_equivalent, play, priced, total_of, t
 
 import agents
 import microgrid_env as mg
-from agents.sddp import compiled_solver
-from agents.sddp.quantize import quantize
+from agents.sddp.laws.quantize import quantize
+from agents.sddp.solvers import compiled as compiled_solver
 
 PRICES = [0.1, 0.3, 0.2, 0.4]
 

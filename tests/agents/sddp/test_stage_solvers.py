@@ -5,13 +5,13 @@ import pytest
 from support import random_problem
 
 from agents.planning.sides import importing_terms
-from agents.sddp.compiled_solver import CompiledSolver
 from agents.sddp.cuts import Cuts
-from agents.sddp.highs_solver import HighsSolver
-from agents.sddp.lattice import NOTHING, Lattice, put_law, seen_points
-from agents.sddp.quantize import Law
+from agents.sddp.laws.lattice import NOTHING, Lattice, put_law, seen_points
+from agents.sddp.laws.quantize import Law
 from agents.sddp.risk import MeanCVaR
-from agents.sddp.solver import Path
+from agents.sddp.solvers.compiled import CompiledSolver
+from agents.sddp.solvers.highs import HighsSolver
+from agents.sddp.solvers.interface import Path
 from agents.sddp.stages import stage_table
 
 REGIMES, STATES_EACH = 2, 20

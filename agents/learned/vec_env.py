@@ -1,0 +1,99 @@
+"""Stable-Baselines3's kind of vector env, over the native one."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from agents.learned.extra import require_rl_extra
+from microgrid_env.envs.wrappers.stack import core, layers
+from microgrid_env.errors import InputError
+
+try:
+    from stable_baselines3.common.vec_env import VecEnv
+except (
+    ImportError
+):  # `from agents import *` must work without the extra. The constructor says what to install.
+    VecEnv = object  # type: ignore[assignment, misc]
+
+
+class SB3VecEnv(VecEnv):
+    """A `VecEnv` over the native vector env, wrapped or not: `SB3VecEnv(gym.make_vec("Microgrid-v0", 256))`.
+
+    All copies end together, and are reset in that same step. Only then do the infos hold anything:
+    `terminal_observation`, and `episode` with the return `r` and the length `l`. A dictionary of costs for
+    each copy at each step would take longer than the simulation.
+    """
+
+    def __init__(self, envs: VectorEnv) -> None:
+        require_rl_extra()
+        if not isinstance(envs, VectorEnv):
+            raise InputError('SB3VecEnv takes a vector env, such as gym.make_vec("Microgrid-v0", 256).')
+        if core(envs).metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
+            raise InputError(
+                "SB3VecEnv does the resetting itself. Leave the env's autoreset_mode at its default."
+            )
+        self.vector_env = envs
+        self._returns = np.zeros(envs.num_envs)
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Any:
+        options = None
+        if any(self._options):
+            if not all(set(each) == {"scenario"} for each in self._options):
+                raise InputError("The one reset option is `scenario`, and every env must be given it.")
+            options = {"scenario": [each["scenario"] for each in self._options]}
+        # One generator serves all copies, so the first seed decides.
+        obs, _ = self.vector_env.reset(seed=self._seeds[0], options=options)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = 0
+        return obs
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> Any:
+        obs: Any
+        obs, rewards, ended, _, _ = self.vector_env.step(self._actions)
+        self._returns += rewards
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if ended.any():
+            steps = core(self.vector_env).episode_steps
+            for copy, info in enumerate(infos):
+                last = {key: rows[copy] for key, rows in obs.items()} if isinstance(obs, dict) else obs[copy]
+                episode = {"r": float(self._returns[copy]), "l": steps}
+                info.update({"terminal_observation": last, "TimeLimit.truncated": False, "episode": episode})
+            obs, _ = self.vector_env.reset()
+            self._returns[:] = 0
+        return obs, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self.vector_env.close()
+
+    def _owner(self, name: str) -> Any:
+        stack = [*layers(self.vector_env), core(self.vector_env)]
+        return next((each for each in stack if hasattr(each, name)), stack[-1])
+
+    def _each(self, value: Any, indices: Any) -> list[Any]:
+        return [value for _ in self._get_indices(indices)]
+
+    def _require_all(self, indices: Any) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError("The copies share one simulator, so this applies to all of them or to none.")
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return self._each(getattr(self._owner(attr_name), attr_name), indices)
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        self._require_all(indices)
+        setattr(self._owner(attr_name), attr_name, value)
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
+    ) -> list[Any]:
+        self._require_all(indices)
+        return self._each(getattr(self._owner(method_name), method_name)(*arguments, **keywords), indices)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return self._each(any(isinstance(each, wrapper_class) for each in layers(self.vector_env)), indices)

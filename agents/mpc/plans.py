@@ -1,0 +1,163 @@
+"""The LPs that MPC solves: to the end of the horizon, along one future or several."""
+
+import numpy as np
+
+from agents.mpc.hedge import Hedge
+from agents.mpc.resolver import HighsResolver
+from agents.planning.grid_prices import (
+    CURTAILED,
+    PIECE_SIGN,
+    Terms,
+    floors_before,
+    one_sided,
+    piece_widths_kw,
+    planning_state,
+    true_terms,
+)
+from agents.planning.program import Program
+from agents.planning.sides import Sides
+from agents.planning.stretch import Stretch, Ties, add_stretch
+from microgrid_env.model.names import CHARGE, DISCHARGE, HEATER, TANK_HEATER
+from microgrid_env.model.problem import Problem
+
+TIE_BREAKS = ("early", "late")
+_ONE_FUTURE = np.ones(1)
+
+
+def mpc_ties(problem: Problem, tie_break: str) -> Ties:
+    """Heat the tank early (or late). Among what is left, use the grid late, so the battery acts first.
+
+    The sizes are unrelated numbers, so that no two plans cost the same. The decision then does not depend on
+    where a warm start began.
+    """
+    delay = np.arange(1.0, problem.steps + 1) * min(1, 96 / problem.steps)
+    haste = delay[::-1]
+    flows = np.zeros((problem.steps, len(problem.grid_sign)))
+    # Early heating is rewarded, so that it also wins its tie with paying the final cost.
+    flows[:, TANK_HEATER] = 1e-6 * haste * (-1 if tie_break == "early" else 1)
+    # A surplus that is seen is stored, as that is free. One that is only forecast may turn into an import.
+    flows[:, CHARGE] = 3.1e-5 * (not problem.home.sees_current_step) + 1.3e-8 * delay
+    flows[:, DISCHARGE] = 3.7e-5 + 0.7e-8 * delay
+    flows[:, HEATER] = 1e-5 + 0.3e-8 * haste
+    pieces = np.outer(haste + 1.9e-3 * haste**2, [0.0, 0.9e-7, 1.1e-7, 1.2e-7])
+    pieces[:, CURTAILED] = 1.7e-7 * haste
+    unit = max(
+        1.0, np.abs(problem.import_price).max()
+    )  # in yen as in euros, ties keep their share of a price
+    return Ties(unit * flows, unit * pieces)
+
+
+class HorizonPlan:
+    """One LP over the whole horizon, which plans from any step.
+
+    For a later step, the state before it is pinned where the last plan left it, and the step's equations are
+    shifted by the difference from the true state. The past stays solved, and costs no pivots.
+
+    A step that is not convex has the pieces of both stand-ins. Each decision settles the sides anew, and
+    closes the pieces of the other side, so that only bounds ever move.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        sides: Sides,
+        ties: Ties,
+        resolver: type[HighsResolver],
+        errors_kw: np.ndarray | None,
+    ) -> None:
+        program, true = Program(), true_terms(problem)
+        start = program.columns(problem.start.shape)
+        self._buying = one_sided(true.slopes, True)
+        stretch = add_stretch(
+            program,
+            problem,
+            true._replace(slopes=self._buying),
+            ties,
+            np.arange(problem.steps),
+            start,
+            _ONE_FUTURE,
+        )
+        self._twofold, kept = np.flatnonzero(sides.nonconvex), stretch.kept_pieces
+        costs = (PIECE_SIGN * one_sided(true.slopes, False) + ties.pieces)[np.ix_(self._twofold, kept)]
+        selling = program.columns(costs.shape, costs, high=0.0)
+        program.put(stretch.balance[0, self._twofold, None], selling, -PIECE_SIGN[kept])
+        self._pieces = np.stack([stretch.pieces[0, self._twofold], selling])
+        self._widths_kw = piece_widths_kw(problem)[kept]
+        self._hedge = None if errors_kw is None else Hedge(program, stretch, errors_kw)
+        self._problem, self._sides, self._stretch, self.resolver = problem, sides, stretch, resolver(program)
+        self._states_before = np.vstack([start, stretch.states[0]])
+        self._dynamics = stretch.dynamics[0] + len(program.costs())
+        self._forecast_columns = stretch.forecast_columns[:, 0]
+        self._open_bounds = program.bounds()
+        self._bounds = self._open_bounds.copy()
+        self._step, self._solution, self._is_settled = problem.steps, np.zeros(0), False
+
+    def _settle(self, step: int, state: np.ndarray, net_load_kw: np.ndarray) -> None:
+        terms, stretch = self._sides.terms(step, state, net_load_kw), self._stretch
+        self._bounds[1, stretch.flows[0, step:]] = terms.flow_max_kw
+        self._bounds[0, stretch.states[0, step:]] = terms.state_min
+        coming = self._twofold >= step
+        ahead = self._twofold[coming] - step
+        buys = (terms.slopes[ahead] == self._buying[step + ahead]).all(axis=1)
+        # Finite, because the dual simplex may have to put a piece that opens at its upper bound.
+        reach_kw = np.abs(net_load_kw[ahead, None]) + self._problem.flow_max_kw.sum() + 1
+        is_open = np.stack([buys, ~buys])[..., None]
+        self._bounds[1, self._pieces[:, coming]] = is_open * np.minimum(self._widths_kw, reach_kw)
+
+    def _solve(self, step: int, state: np.ndarray, future_kw: np.ndarray) -> None:
+        problem, before = self._problem, self._states_before[step]
+        was_settled, self._is_settled = self._is_settled, not self._sides.is_convex_from(step, state)
+        if self._is_settled or was_settled:
+            self._settle(step, state, future_kw[0])
+        pinned = self._solution[before] if step else state
+        self._bounds[:, self._forecast_columns[:, step:]] = self._stretch.forecast_bounds(*future_kw)
+        if self._hedge:
+            twofold = self._pieces[:, self._twofold == step]
+            self._hedge.open(self._bounds, step, twofold if twofold.size else self._stretch.pieces[0, step])
+        self._bounds[:, before] = pinned
+        self._bounds[:, self._dynamics[step]] = problem.drift[step] + problem.transition @ (state - pinned)
+        self._step, self._solution = step, self.resolver.solve(self._bounds)
+
+    def first_flows_kw(self, step: int, state: np.ndarray, future_kw: np.ndarray) -> np.ndarray:
+        """`future_kw` holds net load and hot water, from `step` on."""
+        state = planning_state(self._problem, state)
+        if step < self._step:
+            self._bounds[:] = self._open_bounds
+            self.resolver.restart()
+            if step:
+                self._solve(0, state, np.pad(future_kw, [(0, 0), (step, 0)]))
+        self._solve(step, state, future_kw)
+        return self._solution[self._stretch.flows[0, step]]
+
+
+class FanPlan:
+    """Futures that share their first decision. After `length` steps, their mean state goes on alone."""
+
+    def __init__(
+        self, problem: Problem, terms: Terms, ties: Ties, first: int, length: int, weights: np.ndarray
+    ) -> None:
+        program = Program()
+        self._problem, self._floor = problem, floors_before(problem, terms)[first]
+        self._start = program.columns(problem.start.shape)
+        steps = np.arange(first, problem.steps)
+        fan = add_stretch(program, problem, terms, ties, steps[:length], self._start, weights)
+        shared = program.rows(fan.flows[1:, 0].shape, 0.0, 0.0)
+        program.put(shared, fan.flows[1:, 0])
+        program.put(shared, fan.flows[0, 0], -1.0)
+        self._stretches: list[Stretch] = [fan]
+        if length < len(steps):
+            joined = program.columns(problem.start.shape, low=-np.inf)
+            mean = program.rows(joined.shape, 0.0, 0.0)
+            program.put(mean, joined, -1.0)
+            program.put(mean, fan.states[:, -1], weights[:, None])
+            self._stretches.append(
+                add_stretch(program, problem, terms, ties, steps[length:], joined, _ONE_FUTURE)
+            )
+        self.resolver, self._bounds = HighsResolver(program), program.bounds()
+
+    def first_flows_kw(self, state: np.ndarray, fan_kw: np.ndarray, tail_kw: np.ndarray) -> np.ndarray:
+        """`fan_kw` and `tail_kw` hold net load and hot water, each of shape (futures, steps)."""
+        self._bounds[:, self._start] = np.clip(state, self._floor, self._problem.state_max)
+        for stretch, future_kw in zip(self._stretches, (fan_kw, tail_kw), strict=False):
+            self._bounds[:, stretch.forecast_columns] = stretch.forecast_bounds(*future_kw)
+        return self.resolver.solve(self._bounds)[self._stretches[0].flows[0, 0]]

@@ -1,0 +1,1 @@
+"""The laws of the uncertainty that SDDP trains on."""

@@ -1,0 +1,1 @@
+"""The solvers of one stage: compiled, and HiGHS as the reference."""

@@ -1,0 +1,136 @@
+"""The default stage solver: whole passes in compiled code, with HiGHS behind it for a stage that fails."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.sddp.cuts import Cuts, add_cut, bound_at, select_cuts
+from agents.sddp.laws.lattice import Lattice
+from agents.sddp.risk import MeanCVaR, risk_weights
+from agents.sddp.solvers.highs import HighsSolver
+from agents.sddp.solvers.interface import Path, Solution, StageSolver, drawn_point, move_on
+from agents.sddp.solvers.stage_lp import (
+    BOUND_COUNT,
+    CACHED_CUTS,
+    PIVOT_LIMIT,
+    Cache,
+    Model,
+    cache_active_cuts,
+    solve_stage,
+    work_type,
+)
+from agents.sddp.solvers.tangents import Scratch, point_count
+from microgrid_env.jit import kernel
+
+DONE = -1
+SELECTION_PERIOD = 32
+
+
+@kernel
+def _evaluate(model: Model, step: int, regime: int, state: np.ndarray, optima: np.ndarray) -> bool:
+    """Leave V and its slope in `work`. `optima[k]` gets seen point k's q, slope and value."""
+    work, points = model.work[0], model.lattice.seen[step, regime]
+    count, states = point_count(points), len(work.state)
+    for point in range(count):
+        again = point > 0 and points[point].regime == points[point - 1].regime
+        if not solve_stage(model, step, state, points[point], again):
+            return False
+        cache_active_cuts(model, step, points[point].regime)
+        optima[point, 2, 0], optima[point, 0, states] = work.value, work.q[states]
+        for entry in range(states):
+            optima[point, 0, entry], optima[point, 1, entry] = work.q[entry], work.state_slope[entry]
+    values, weights = model.scratch.costs, model.scratch.weights
+    for point in range(count):
+        values[point] = optima[point, 2, 0]
+    risk_weights(model.risk, points, count, values, weights)
+    work.node_value = 0.0
+    work.node_slope[:] = 0
+    for point in range(count):
+        work.node_value += weights[point] * values[point]
+        for entry in range(states):
+            work.node_slope[entry] += weights[point] * optima[point, 1, entry]
+    return True
+
+
+@kernel
+def _forward(model: Model, path: Path, optima: np.ndarray, first: int) -> int:
+    """Go on from step `first`. Returns `DONE`, or the step that failed."""
+    for step in range(first, len(model.stages)):
+        regime, state = path.regimes[step], path.states[step]
+        if not _evaluate(model, step, regime, state, optima):
+            return step
+        path.gaps[step] = model.work[0].node_value - bound_at(
+            model.cuts, step, regime, state, model.scratch.values
+        )
+        seen, scratch = model.lattice.seen[step, regime], model.scratch
+        risk_weights(path.measure, seen, point_count(seen), scratch.costs, scratch.weights)
+        point = drawn_point(scratch.weights, point_count(seen), path.chances[step, 0])
+        move_on(
+            model.stages, model.lattice, model.cuts, step, seen[point].regime, optima[point, 0], path, scratch
+        )
+    return DONE
+
+
+@kernel
+def _backward(model: Model, states: np.ndarray, optima: np.ndarray, last: int) -> int:
+    """Go back from node `last`, counted as step × regimes + regime. Returns `DONE` or the failed node."""
+    work = model.work[0]
+    for node in range(last, -1, -1):
+        step, regime = divmod(node, model.lattice.seen.shape[1])
+        if model.lattice.seen[step, regime, 0].probability == 0:
+            continue
+        for state in states[step]:
+            if not _evaluate(model, step, regime, state, optima):
+                return node
+            add_cut(model.cuts, step, regime, state, work.node_value, work.node_slope, model.scratch.values)
+    return DONE
+
+
+class CompiledSolver(StageSolver):
+    def __init__(
+        self, stages: np.ndarray, lattice: Lattice, cuts: Cuts, risk: MeanCVaR, cache: Cache | None = None
+    ) -> None:
+        super().__init__(stages, lattice, cuts, risk)
+        states, flows = stages["drift"].shape[1], stages["flow_max_kw"].shape[1]
+        self.cache = cache or Cache.blank(lattice.steps, lattice.regimes, states)
+        self.work = np.zeros(1, work_type(states, flows))
+        # Tiny, distinct costs on the flows break ties without moving the bound.
+        self.work["cost"][0] = [*(1e-9 * np.sqrt(np.arange(2, flows + 2))), *[1.0] * BOUND_COUNT]
+        self.work["pivot_limit"] = PIVOT_LIMIT
+        self._optima = np.zeros((lattice.seen.shape[2], 3, states + 1))
+        self._backward_passes = 0
+        self._assemble()
+
+    def _assemble(self) -> None:
+        points = max(self.lattice.seen.shape[2], self.lattice.unseen.shape[2])
+        scratch = Scratch.sized(max(self.cuts.capacity, CACHED_CUTS), points)
+        self.model = Model(self.stages, self.lattice, self.cuts, self.cache, self.risk, self.work, scratch)
+
+    def _hand_over(self) -> HighsSolver:
+        """A new one each time, as selection may have changed the cuts since the last."""
+        self.handovers += 1
+        return HighsSolver(self.stages, self.lattice, self.cuts, self.risk)
+
+    def solve(self, step: int, state: np.ndarray, seen: Any) -> Solution:
+        if not solve_stage(self.model, step, state, seen, False):
+            return self._hand_over().solve(step, state, seen)
+        work = self.work[0]
+        flows_kw = work["z"][:-BOUND_COUNT].copy()
+        return Solution(float(work["value"]), work["state_slope"].copy(), flows_kw, work["q"].copy())
+
+    def forward(self, path: Path) -> None:
+        step = 0
+        while (step := _forward(self.model, path, self._optima, step)) != DONE:
+            self._hand_over().forward_stage(path, step)
+            step += 1
+
+    def add_cuts(self, states: np.ndarray) -> None:
+        self._backward_passes += 1
+        if self._backward_passes % SELECTION_PERIOD == 0:
+            select_cuts(self.cuts, self.model.scratch.values, self.model.scratch.shortlist)
+        self.cuts = self.cuts.with_room(states.shape[1])
+        if self.model.cuts is not self.cuts:
+            self._assemble()
+        node = self.lattice.steps * self.lattice.regimes
+        while (node := _backward(self.model, states, self._optima, node - 1)) != DONE:
+            self._hand_over().backward_node(states, *divmod(node, self.lattice.regimes))

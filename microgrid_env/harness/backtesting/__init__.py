@@ -1,0 +1,1 @@
+"""Playing agents through measured days."""

@@ -1,0 +1,114 @@
+"""`backtest`: what each controller would have cost over a measured period."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from microgrid_env import defaults
+from microgrid_env.errors import InputError
+from microgrid_env.harness.backtesting.period_play import Run
+from microgrid_env.harness.backtesting.runs import Task, finished_runs
+from microgrid_env.harness.backtesting.schedule import Schedule, make_schedule
+from microgrid_env.harness.backtesting.tables import backtest_results
+from microgrid_env.harness.comparing.agent_rows import run_record
+from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
+from microgrid_env.harness.playing.hooks import Progress, silent
+from microgrid_env.harness.playing.processes import job_count
+from microgrid_env.inputs.measurements import Measurements
+from microgrid_env.scenarios.streams import require_seed
+from microgrid_env.stored.results import Results
+
+
+class BacktestInterrupted(KeyboardInterrupt):
+    """Ctrl-C ended a backtest. `results` has the agents that had finished."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__(results)
+        self.results = results
+
+
+class _Idle:
+    def act(self, obs: np.ndarray) -> list[float]:
+        return [0.0, -1.0, -1.0]
+
+
+def _baselines(entrants: list[Entrant], schedule: Schedule) -> dict[Entrant, Task]:
+    """The run that each agent's saving is measured against. A saved policy, tied to its battery, has none."""
+    home = schedule.measured.home
+    bare = replace(schedule, measured=schedule.measured.resized(0.0), period=schedule.period.resized(0.0))
+    if not (home.tank or home.heater):  # nothing is left to control, so one run serves all
+        return dict.fromkeys(entrants, Task(Entrant("idle", _Idle), bare, "the home with no battery"))
+    return {each: Task(each, bare, f"{each.name} with no battery") for each in entrants if each.learns}
+
+
+def check_policies(entrants: list[Entrant], measured: Measurements, notes: list[str]) -> None:
+    for policy in (entrant.source for entrant in entrants if not entrant.learns):
+        if policy.day_arrays:
+            raise InputError(
+                f"{policy.path}: is a plan for one day's weather and prices. To backtest it, give "
+                f"--agents {policy.kind}."
+            )
+        if differences := policy.home_differences(measured.home):
+            raise InputError(f"{policy.path}: does not fit this home: {'; '.join(differences)}.")
+        notes.append(f"{policy.path.stem}: its result is fair only if it was trained on none of these days.")
+
+
+def backtest(
+    measured: Measurements,
+    agents: Agents = defaults.BACKTEST_AGENTS,
+    *,
+    policies: Sequence[str | Path] = (),
+    start: datetime.date | str | None = None,
+    days: int | None = None,
+    history: int = defaults.HISTORY_DAYS,
+    learn: str = "daily",
+    forecast: str = defaults.FORECAST,
+    baseline: bool = True,
+    seed: int = 0,
+    jobs: int = 1,
+    store: str | Path | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """Play each agent through `days` days of `measured` (from `load_measurements`), from `start` on.
+
+    Agents learn from the `history` days before: each midnight (`daily`), or before the start (`once`). The
+    default start is the first day with a whole history. With `baseline`, each agent also runs the same home
+    with no battery, which gives the saving and doubles the work.
+
+    `forecast` is what they know of the future where the data has no forecast of its own: the day's `weather`,
+    `none`, a `typical` simulated forecast, or a `perfect` one.
+
+    Finished runs are kept in the folder `store`, and are not run again. Once an agent has finished, Ctrl-C
+    raises `BacktestInterrupted`.
+    """
+    require_seed(seed)
+    jobs, entrants = job_count(jobs), make_entrants(agents, policies)
+    schedule = make_schedule(measured, start, days, history, learn, forecast)
+    notes = [*measured.notes, *schedule.notes, *schedule.period.problem.notes]
+    check_policies(entrants, measured, notes)
+    own = {entrant: Task(entrant, schedule, entrant.name) for entrant in entrants}
+    has_battery = bool(measured.home.battery and measured.home.battery.capacity_kwh)
+    bare = own if not has_battery else _baselines(entrants, schedule) if baseline else {}
+    tasks = [task for entrant in entrants for task in (own[entrant], bare.get(entrant)) if task]
+    runs: dict[Task, Run] = {}
+
+    def results() -> Results:
+        played, without = (
+            {each.name: runs[task] for each, task in part.items() if task in runs} for part in (own, bare)
+        )
+        record = {**measured.origin, **schedule.settings, **run_record(measured.home, entrants, seed)}
+        return backtest_results(schedule.period, entrants, played, without, record, notes)
+
+    try:
+        for task, run in finished_runs(list(dict.fromkeys(tasks)), seed, jobs, store, progress, notes):
+            runs[task] = run
+    except KeyboardInterrupt:
+        if not any(task in runs for task in own.values()):
+            raise
+        unfinished = dict.fromkeys(task.label for task in tasks if task not in runs)
+        notes.append(f"The backtest was interrupted, and these runs are missing: {', '.join(unfinished)}.")
+        raise BacktestInterrupted(results()) from None
+    return results()

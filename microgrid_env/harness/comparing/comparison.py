@@ -1,0 +1,237 @@
+"""`compare`: every agent meets the same test scenarios."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env import defaults
+from microgrid_env.errors import InputError
+from microgrid_env.harness.comparing import statistics
+from microgrid_env.harness.comparing.agent_rows import effort_fields, effort_notes, run_record
+from microgrid_env.harness.playing.entrants import Agents, Entrant, copy_of, make_entrants
+from microgrid_env.harness.playing.hooks import (
+    Progress,
+    agent_controller,
+    agent_counts,
+    agent_diagnostics,
+    agent_notes,
+    learn,
+    seeded_globals,
+    silent,
+)
+from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
+from microgrid_env.harness.playing.rollout import is_bound, play_scenarios, step_frame
+from microgrid_env.inputs.day import Day, load_day
+from microgrid_env.model.names import COSTS
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.scenarios.streams import require_seed
+from microgrid_env.scenarios.weather import DAY_NAMES
+from microgrid_env.stored.results import Results
+
+# Each block of scenarios gets its own copy of the trained agent. The blocks are the same however the work is
+# spread, so even an agent with a memory gives results that do not depend on `jobs`.
+BLOCK = 250
+Block = tuple[np.ndarray, np.ndarray, Counter[str]]
+
+
+@dataclass
+class _Assessment:
+    """One agent on one day."""
+
+    row: dict[str, Any]
+    costs: pd.DataFrame
+    trajectories: pd.DataFrame
+    training: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+
+
+def _play_block(
+    agent: Any, name: str, problem: Problem, scenarios: Scenarios, entropy: tuple[int, int], kept: int
+) -> Block:
+    rollout = play_scenarios(name, agent, problem, scenarios, entropy)
+    return rollout.costs.sum(axis=1), rollout.records[:kept].copy(), rollout.tally
+
+
+def _play_blocks(
+    name: str, agent: Any, day: Day, seed: int, jobs: int, kept: int, notes: list[str]
+) -> Iterator[Block]:
+    blocks = [
+        (name, day.problem, day.test[first : first + BLOCK], (seed, first), max(kept - first, 0))
+        for first in range(0, len(day.test), BLOCK)
+    ]
+    if jobs > 1 and len(blocks) > 1:
+        if parcel := parcel_or_none(agent):
+            yield from on_processes(_play_block, [(parcel, block) for block in blocks], jobs)
+            return
+        notes.append("it cannot be pickled, so it ran in one process")
+    for block in blocks:
+        yield _play_block(copy_of(agent) or agent, *block)
+
+
+def _assess(
+    entrant: Entrant, day: Day, seed: int, jobs: int, kept: int, report: Callable[[str, float], None]
+) -> _Assessment:
+    report("training", 0.0)
+    with seeded_globals(seed):
+        agent = entrant.build(day.problem, seed)
+        if entrant.learns:
+            _, seconds = learn(
+                entrant.name,
+                agent,
+                "fit",
+                day.problem,
+                day.training,
+                report=lambda text: report(text, 0.0),
+                **({"test_count": len(day.test)} if is_bound(agent) else {}),
+            )
+        else:
+            seconds = entrant.source.offline_seconds
+    tally: Counter[Any] = Counter(agent_counts(entrant.name, agent) | {"offline_seconds": seconds})
+    tally["stand_in_steps"] = int(np.sum(getattr(agent, "stand_in_steps", 0)))
+    notes, blocks = agent_notes(entrant.name, agent), []
+    report("testing", 0.0)
+    for block in _play_blocks(entrant.name, agent, day, seed, jobs, kept, notes):
+        blocks.append(block)
+        tally.update(block[2])
+        report("testing", min(len(blocks) * BLOCK / len(day.test), 1.0))
+
+    costs = pd.DataFrame(np.concatenate([block[0] for block in blocks]), columns=COSTS)
+    costs["total"] = costs.sum(axis=1)
+    row = {"day": day.name, "agent": entrant.name, "scenarios": len(costs), **costs.mean()}
+    row |= {f"{name}_ci95": statistics.half_width(costs[name].to_numpy()) for name in costs}
+    row |= {"worst_5_percent": statistics.worst_mean(costs["total"].to_numpy()), "score": np.nan}
+    row |= effort_fields(tally, len(costs) * day.problem.steps, is_bound(agent), agent_controller(agent))
+    row |= {key: value for key, value in agent_diagnostics(entrant.name, agent).items() if key not in row}
+
+    records = np.concatenate([block[1] for block in blocks])
+    trajectories = step_frame(records, day.problem, day.test)
+    trajectories.insert(0, "step", np.tile(np.arange(day.problem.steps), len(records)))
+    trajectories.insert(0, "scenario", np.repeat(day.test.labels[: len(records)], day.problem.steps))
+    costs.insert(0, "scenario", day.test.labels)
+    training = pd.DataFrame(getattr(agent, "training_log", []))
+    for table in (costs, trajectories, training):
+        table.insert(0, "agent", entrant.name)
+        table.insert(0, "day", day.name)
+    who = f"{entrant.name} on {day.name}"
+    return _Assessment(
+        row, costs, trajectories, training, [f"{who}: {note}." for note in notes] + effort_notes(row, who)
+    )
+
+
+def _fitting(entrants: list[Entrant], days: list[Day], notes: list[str]) -> list[tuple[Day, Entrant]]:
+    """Each pair that is to run. A saved policy runs on the days that it fits."""
+    unfit = {}
+    for entrant in (each for each in entrants if not each.learns):
+        reasons = {day: "; ".join(found) for day in days if (found := entrant.source.differences(day))}
+        if len(reasons) == len(days):
+            days_by_reason = {
+                why: [day.name for day in days if reasons[day] == why] for why in reasons.values()
+            }
+            text = " ".join(f"On {', '.join(names)}: {why}." for why, names in days_by_reason.items())
+            raise InputError(
+                f"{entrant.source.path}: fits none of the days. {text} Train it on this home and day."
+            )
+        entrant.build(
+            next(day for day in days if day not in reasons).problem, 0
+        )  # find damage before long work
+        notes += [f"{entrant.name} is not run on {day.name}: {why}." for day, why in reasons.items()]
+        unfit[entrant.name] = reasons
+    return [(day, entrant) for day in days for entrant in entrants if day not in unfit.get(entrant.name, ())]
+
+
+def _source_notes(days: list[Day], entrants: list[Entrant]) -> Iterator[str]:
+    """Where an agent is not tested on fresh scenarios of the household that it learnt."""
+    for day in days:
+        built_in = {part: day.origin.get(part) == "built-in" for part in ("train", "test")}
+        if built_in["train"] and not built_in["test"] and any(each.learns for each in entrants):
+            yield "No training scenarios were given, so agents learn here from the built-in household."
+        if built_in["test"] and not built_in["train"]:
+            yield "No test scenarios were given, so agents are tested on the built-in household."
+        for entrant in (each for each in entrants if not each.learns):
+            if shared := np.isin(day.test.digests(), entrant.source.training_digests).sum():
+                yield f"{entrant.name} was trained on {shared} of the test scenarios, which flatters it."
+
+
+def _load_days(days: str | Day | Iterable[str | Day], scenarios: int | None, seed: int) -> list[Day]:
+    given = [days] if isinstance(days, str | Day) else list(days)
+    if scenarios is not None and any(isinstance(day, Day) for day in given):
+        raise InputError("`scenarios` is for days that are given by name. Pass it to load_day instead.")
+    loaded = [day if isinstance(day, Day) else load_day(day, scenarios=scenarios, seed=seed) for day in given]
+    if not loaded or len({day.name for day in loaded}) < len(loaded):
+        raise InputError("Give at least one day, and each day once.")
+    if any(day.problem.home != loaded[0].problem.home for day in loaded):
+        raise InputError("The days of one comparison must share a home. Compare each home on its own.")
+    return loaded
+
+
+def _joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    filled = [table for table in tables if len(table)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
+
+
+def compare(
+    agents: Agents = defaults.COMPARED_AGENTS,
+    days: str | Day | Iterable[str | Day] = DAY_NAMES,
+    *,
+    policies: Sequence[str | Path] = (),
+    scenarios: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    trajectories: int = 50,
+    progress: Progress = silent,
+) -> Results:
+    """Train each agent on each day's training scenarios, then play it through the day's test scenarios.
+
+    `agents` holds specs such as `"mpc:tie_break=late"`, classes or agents, or maps row names to those. An
+    agent is copied, and the copy is fitted if it has `fit`. `days` holds built-in days' names, each with
+    `scenarios` test scenarios, or `Day`s from `load_day`. Whole `trajectories` are kept for the first so many
+    scenarios.
+    """
+    require_seed(seed)
+    if not isinstance(trajectories, int) or trajectories < 0:
+        raise InputError(f"The number of trajectories must be 0 or more, not {trajectories!r}.")
+    jobs, entrants, loaded = (
+        job_count(jobs),
+        make_entrants(agents, policies),
+        _load_days(days, scenarios, seed),
+    )
+    notes = [note for day in loaded for note in day.notes]
+    notes += _source_notes(loaded, entrants)
+    work = _fitting(entrants, loaded, notes)
+    done: list[_Assessment] = []
+    for day, entrant in work:
+
+        def report(activity: str, share: float, who: str = f"{day.name}, {entrant.name}") -> None:
+            progress(f"{who}: {activity}", (len(done) + share) / len(work))
+
+        done.append(_assess(entrant, day, seed, jobs, trajectories, report))
+        notes += done[-1].notes
+
+    pairs = []
+    for day in loaded:
+        ran = {each.row["agent"]: each for each in done if each.row["day"] == day.name}
+        for name, score in statistics.scores(
+            {name: each.row["total"] for name, each in ran.items()}, entrants
+        ).items():
+            ran[name].row["score"] = score
+        totals = {name: each.costs["total"].to_numpy() for name, each in ran.items()}
+        pairs += [{"day": day.name} | row for row in statistics.paired_rows(totals, statistics.half_width)]
+    return Results(
+        "compare",
+        pd.DataFrame([each.row for each in done]),
+        {
+            "days": {day.name: day.origin for day in loaded},
+            **run_record(loaded[0].problem.home, entrants, seed),
+        },
+        tuple(dict.fromkeys(notes)),
+        pairs=pd.DataFrame(pairs),
+        scenarios=_joined(each.costs for each in done),
+        trajectories=_joined(each.trajectories for each in done),
+        training=_joined(each.training for each in done),
+    )

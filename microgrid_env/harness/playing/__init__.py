@@ -1,0 +1,1 @@
+"""Finding, training, saving and playing one agent."""

@@ -1,0 +1,122 @@
+"""`Entrant`: one named row of a comparison, and the recipe for its agent."""
+
+import copy
+import inspect
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from microgrid_env.errors import AgentError, InputError
+from microgrid_env.harness.playing.hooks import accepts, blamed, parameter_names
+from microgrid_env.harness.playing.loading import load_class, registered, registered_name
+from microgrid_env.harness.playing.policies import Policy, load_policy
+from microgrid_env.model.problem import Problem
+
+Agents = str | Sequence[Any] | Mapping[str, Any]
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """`source` is a class, an agent or a `Policy`. `kind` is the registered name, where there is one."""
+
+    name: str
+    source: Any
+    options: dict[str, Any] = field(default_factory=dict)
+    kind: str | None = None
+    spec: str | None = None
+
+    @property
+    def learns(self) -> bool:
+        return not isinstance(self.source, Policy)
+
+    def build(self, problem: Problem | None, seed: int) -> Any:
+        """A new agent. One that was given ready-made is copied, so the caller's own stays as it is."""
+        if isinstance(self.source, Policy):
+            assert problem
+            return self.source.restore(problem)
+        with blamed(self.name, "in its constructor"):
+            if inspect.isclass(self.source) or not hasattr(self.source, "act"):
+                agent = self.source(**({"seed": seed} if accepts(self.source, "seed") else {}) | self.options)
+            else:
+                agent = copy_of(self.source) or self.source
+        if not callable(getattr(agent, "act", None)):
+            raise AgentError(f"Agent {self.name!r} has no method act(obs).")
+        return agent
+
+
+def copy_of(agent: Any) -> Any:
+    """A deep copy, or None for an agent that holds something that cannot be copied, such as an open file."""
+    try:
+        return copy.deepcopy(agent)
+    except Exception:
+        return None
+
+
+def _option_value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return _WORDS.get(text.lower(), text)
+
+
+def parse_entrant(spec: str) -> Entrant:
+    """`agent[:option=value]...`, where the option `name` sets the row's name."""
+    reference, *settings = re.split(r":(?=[A-Za-z_][\w-]*=)", spec.strip())
+    head, _, rest = reference.partition(":")
+    if rest and head in registered():
+        raise AgentError(f"{spec}: options are written as {head}:option=value.")
+    source = load_class(reference)
+    options = {key.replace("-", "_"): value for key, _, value in (each.partition("=") for each in settings)}
+    if len(options) < len(settings):
+        raise AgentError(f"{spec}: an option is given twice.")
+    name = options.pop("name", None) or ":".join([reference.rpartition(":")[2], *settings])
+    known, takes_any = parameter_names(source)
+    if not takes_any and (unknown := [key for key in options if key not in known]):
+        raise AgentError(f"{reference} has no option {unknown[0]!r}. It has: {', '.join([*known, 'name'])}.")
+    kind = reference if reference in registered() else None
+    return Entrant(
+        name, source, {key: _option_value(value) for key, value in options.items()}, kind, spec.strip()
+    )
+
+
+def _entrant(given: Any) -> Entrant:
+    if isinstance(given, Entrant):
+        return given
+    if isinstance(given, str):
+        return parse_entrant(given)
+    if isinstance(given, Policy):
+        return Entrant(given.path.stem, given)
+    if not callable(given) and not hasattr(given, "act"):
+        raise AgentError(f"{given!r:.80} is not an agent: it has no method act(obs).")
+    kind = given if inspect.isclass(given) else type(given)
+    name = registered_name(kind)
+    return Entrant(name or getattr(given, "__name__", kind.__name__), given, kind=name)
+
+
+def make_entrants(agents: Agents, policies: Iterable[str | Path] = ()) -> list[Entrant]:
+    """From specs (or one string of them), classes, agents, a mapping of names to those, and files."""
+    if isinstance(agents, str):
+        agents = [spec for spec in agents.split(",") if spec.strip()]
+    if isinstance(agents, Mapping):
+        entrants = [replace(_entrant(given), name=str(name)) for name, given in agents.items()]
+    else:
+        entrants = [_entrant(given) for given in (agents if isinstance(agents, Iterable) else [agents])]
+    entrants += [
+        _entrant(load_policy(path)) for path in ([policies] if isinstance(policies, str | Path) else policies)
+    ]
+    if not entrants:
+        raise InputError("No agent was given.")
+    names = [entrant.name for entrant in entrants]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"Two rows would be named {twice[0]!r}. Rename a policy file, or add :name=OTHER to an agent."
+        )
+    for entrant in entrants:
+        if entrant.options:
+            entrant.build(None, 0)  # a wrong value should stop the run now, not after the others have trained
+    return entrants

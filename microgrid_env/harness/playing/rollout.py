@@ -1,0 +1,134 @@
+"""Playing an agent through scenarios."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env.envs.simulator import BadActionError, Simulator
+from microgrid_env.errors import AgentError
+from microgrid_env.harness.playing.hooks import (
+    Stopwatch,
+    agent_counts,
+    blamed,
+    explain_failure,
+    learn,
+    seeded_globals,
+)
+from microgrid_env.model.names import CONTROLS, COSTS, KNOWNS, OBS_STEP, OUTCOMES, STATES, UNCERTAINTIES
+from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.scenario_set import Scenarios
+
+RECORDED = (*STATES, *OUTCOMES)
+_COST_COLUMNS = slice(len(STATES), len(STATES) + len(COSTS))
+
+
+def is_bound(agent: Any) -> bool:
+    return hasattr(agent, "foresee")
+
+
+def is_reached(played: np.ndarray, planned: np.ndarray) -> bool:
+    """Whether playing a plan cost what it said. Actions are float32, so even an exact one is a little off."""
+    return bool(played.sum() <= planned.sum() + 1e-4 + 1e-5 * np.abs(planned).sum())
+
+
+@dataclass
+class Rollout:
+    """`records` has shape (scenarios, steps, `RECORDED`). `tally` adds up counts and seconds."""
+
+    records: np.ndarray
+    tally: Any  # a Counter, whose type admits no seconds
+
+    @property
+    def costs(self) -> np.ndarray:
+        return self.records[..., _COST_COLUMNS]
+
+
+class Player:
+    """One agent on one simulator, with a record of every step."""
+
+    def __init__(
+        self, name: str, agent: Any, problem: Problem, scenarios: Scenarios, *, batch: bool = False
+    ) -> None:
+        self.name, self.agent, self._batch, self._scenarios = name, agent, batch, scenarios
+        self.simulator = Simulator(problem, scenarios.by_step())
+        self.rollout = Rollout(np.empty((len(scenarios), problem.steps, len(RECORDED))), Counter())
+        self._obs = self.simulator.observe()
+
+    def reset(self) -> None:
+        if reset := getattr(self.agent, "reset", None):
+            with blamed(self.name, "in reset"):
+                reset()
+
+    def observation(self, step: int) -> np.ndarray:
+        """What the agent will be shown next, if that is numbered `step`."""
+        self._obs[:, OBS_STEP] = step
+        return self._obs[0].copy()
+
+    def play(self, steps: range, where: str, first: int = 0) -> None:
+        """Play these steps. The agent sees them numbered from `first`."""
+        act = self.agent.act_batch if self._batch else self.agent.act
+        simulator, records, watch = self.simulator, self.rollout.records, Stopwatch()
+        asked = np.empty((len(steps), simulator.count, len(CONTROLS)))
+        with watch.watching_compiler():
+            for step in steps:
+                self._obs[:, OBS_STEP] = number = first + step - steps.start
+                records[:, step, : len(STATES)] = simulator.state
+                try:
+                    action = watch.time(act, self._obs if self._batch else self._obs[0])
+                    self._obs, _, records[:, step, len(STATES) :] = simulator.advance(
+                        action, single=not self._batch
+                    )
+                except (Exception, SystemExit) as error:
+                    home = error.home if isinstance(error, BadActionError) else 0
+                    place = f"at step {number} of {where.format(self._scenarios.labels[home])}"
+                    raise AgentError(
+                        f"Agent {self.name!r} failed {place}: {explain_failure(error)}"
+                    ) from error
+                asked[step - steps.start] = simulator.asked
+        self.rollout.tally["out_of_range"] += int((np.abs(asked) > 1 + 1e-6).any(axis=-1).sum())
+        self.rollout.tally["online_seconds"] += watch.seconds
+
+    def play_whole(self, where: str) -> None:
+        """One episode. A bound is shown its scenario.
+
+        If its plan cannot be played at the cost that it gave, only that cost is kept. The states and flows
+        that were played belong to another, dearer plan, so they are left empty.
+        """
+        self.reset()
+        planned, seconds = learn(self.name, self.agent, "foresee", self._scenarios)
+        self.rollout.tally["online_seconds"] += seconds
+        self.play(range(self.simulator.steps), where)
+        is_plan = isinstance(planned, np.ndarray) and planned.shape == self.rollout.costs.shape[1:]
+        if is_plan and not is_reached(self.rollout.costs, planned):
+            self.rollout.records[0] = np.nan
+            self.rollout.costs[0] = planned
+            self.rollout.tally["relaxed"] += 1
+
+
+def play_scenarios(
+    name: str, agent: Any, problem: Problem, scenarios: Scenarios, entropy: tuple[int, int]
+) -> Rollout:
+    """Play each scenario, all at once if the agent can. `entropy` is the seed and the first one's number."""
+    before = agent_counts(name, agent)
+    batch = callable(getattr(agent, "act_batch", None)) and not is_bound(agent)
+    rollouts = []
+    with seeded_globals(*entropy):
+        for part in [scenarios] if batch else map(scenarios.__getitem__, range(len(scenarios))):
+            player = Player(name, agent, problem, part, batch=batch)
+            player.play_whole("scenario {}")
+            rollouts.append(player.rollout)
+    tally: Any = sum((each.tally for each in rollouts), Counter())
+    tally.update({key: count - before[key] for key, count in agent_counts(name, agent).items()})
+    return Rollout(np.concatenate([each.records for each in rollouts]), tally)
+
+
+def step_frame(records: np.ndarray, problem: Problem, scenarios: Scenarios) -> pd.DataFrame:
+    """A row per scenario and step: the state before it, the applied control, the flows, prices and costs."""
+    columns = dict(zip(RECORDED, records.reshape(-1, len(RECORDED)).T, strict=True))
+    costs = {name: columns.pop(name) for name in COSTS}
+    columns |= {name: getattr(scenarios, name)[: len(records)].ravel() for name in UNCERTAINTIES}
+    columns |= {name: np.tile(getattr(problem, name), len(records)) for name in (*KNOWNS, "clock_hours")}
+    return pd.DataFrame(columns | costs)

@@ -1,0 +1,1 @@
+"""Telling whether a finished run can be used again."""

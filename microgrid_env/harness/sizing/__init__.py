@@ -1,0 +1,1 @@
+"""Backtests over battery sizes and PV scales."""

@@ -1,0 +1,64 @@
+"""One case of a sweep: what it is, the key that stands for it, and how it is run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from microgrid_env.harness.backtesting.backtest import backtest
+from microgrid_env.harness.playing.entrants import Entrant
+from microgrid_env.harness.playing.hooks import Progress, explain_failure, silent
+from microgrid_env.harness.resuming.agent_code import Code
+from microgrid_env.harness.resuming.fingerprints import inputs_record, run_key
+from microgrid_env.inputs.measurements import Measurements
+
+
+class Case(NamedTuple):
+    entrant: Entrant
+    battery_kwh: float
+    pv_scale: float
+
+    @property
+    def label(self) -> str:
+        return f"{self.entrant.name} with {self.battery_kwh:g} kWh and PV ×{self.pv_scale:g}"
+
+
+class Outcome(NamedTuple):
+    """A backtest of one agent, as plain values: its summary row, its `days` by column, and its notes."""
+
+    row: dict[str, Any]
+    days: dict[str, list[Any]]
+    notes: list[str]
+    versions: dict[str, str]
+
+
+class Failure(NamedTuple):
+    cause: str
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What all the cases share. `settings` are keywords of `backtest`."""
+
+    measured: Measurements
+    settings: dict[str, Any]
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return inputs_record(self.measured, self.settings)
+
+    def key(self, case: Case, code: Code) -> str:
+        return run_key(self._record, case.entrant, code, case.battery_kwh, case.pv_scale)
+
+    def run(self, case: Case, progress: Progress = silent) -> Outcome | Failure:
+        try:
+            resized = self.measured.resized(case.battery_kwh, case.pv_scale)
+            results = backtest(resized, [case.entrant], baseline=False, progress=progress, **self.settings)
+        except (Exception, SystemExit) as error:  # whatever one case does, the others go on
+            return Failure(explain_failure(error))
+        return Outcome(
+            results.summary.to_dict("records")[0],
+            results.days.drop(columns=["agent", "saving"]).to_dict("list"),
+            # The files' notes are not part of the key, so they must not come back from a store.
+            [note for note in results.notes if note not in self.measured.notes],
+            results.run["versions"],
+        )

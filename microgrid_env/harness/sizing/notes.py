@@ -1,0 +1,80 @@
+"""What a reader must know before trusting a sizing."""
+
+import calendar
+import datetime
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from microgrid_env.harness.sizing.cases import Case
+from microgrid_env.harness.sizing.sweep import Sweep
+from microgrid_env.harness.sizing.tables import Purchase
+from microgrid_env.model.devices.house import Battery
+from microgrid_env.model.home import Home
+
+FEWEST_DAYS_FOR_A_YEAR = 330  # a year of data, less a month of history
+UNEVEN_MONTHS = 1.5
+
+
+def period_warning(dates: Sequence[datetime.date]) -> str | None:
+    """Why these days do not stand for a year, if they do not."""
+    if len(dates) < FEWEST_DAYS_FOR_A_YEAR:
+        span = "One day is" if len(dates) == 1 else f"{len(dates)} days are"
+        return (
+            f"{span} too short to stand for a year. Yearly figures and payback take every season to be like "
+            "this period, and their intervals leave that error out. Use a whole year before you buy."
+        )
+    counts = Counter(date.month for date in dates)
+    fewest, most = (pick(range(1, 13), key=counts.__getitem__) for pick in (min, max))
+    if counts[most] >= UNEVEN_MONTHS * counts[fewest]:
+        return (
+            f"The period weighs the seasons unevenly: it has {counts[most]} days of "
+            f"{calendar.month_name[most]} and {counts[fewest]} of {calendar.month_name[fewest]}. "
+            "Whole years give a truer yearly figure."
+        )
+    return None
+
+
+def assumptions(home: Home, asked: Sequence[Case], purchase: Purchase) -> Iterator[str]:
+    battery = home.battery or Battery()
+    if largest_kwh := max(case.battery_kwh for case in asked):
+        if not home.battery:
+            yield (
+                f"The home has no battery, so each size takes the paper's limits: it is never emptied below "
+                f"{battery.min_fraction:.0%}. Add a [battery] to the home file to describe your own."
+            )
+        if math.isfinite(min(battery.charge_kw, battery.discharge_kw)):
+            yield (
+                f"Every size charges at up to {battery.charge_kw:g} kW and discharges at up to "
+                f"{battery.discharge_kw:g} kW."
+            )
+        free_kwh = (battery.start_fraction - battery.min_fraction) * largest_kwh
+        if free_kwh > 0 and not home.final_cost:
+            yield (
+                f"A battery starts with up to {free_kwh:g} kWh that it need not put back, as the home has "
+                "final_cost = false. That flatters large batteries on a short period."
+            )
+    if purchase.is_priced:
+        yield "Payback is the price over the yearly saving: no interest, ageing, upkeep or change of tariff."
+        if any(math.isnan(purchase.investment(case)) for case in asked):
+            yield (
+                "Some cases have no payback: they add a battery or PV whose price was not given, or have "
+                "less PV than the baseline."
+            )
+
+
+def case_notes(found: Sweep, cases: Sequence[Case]) -> Iterator[str]:
+    """Each note once. One that only some of an agent's cases have names them."""
+    having: dict[str, list[Case]] = {}
+    ran = [case for case in cases if case in found.outcomes]
+    for case in ran:
+        for note in found.outcomes[case].notes:
+            having.setdefault(note, []).append(case)
+    for note, some in having.items():
+        entrants = {case.entrant for case in some}
+        if len(some) == sum(case.entrant in entrants for case in ran):
+            yield note
+        else:
+            sizes = dict.fromkeys(f"{case.battery_kwh:g} kWh and PV ×{case.pv_scale:g}" for case in some)
+            yield f"With {', '.join(sizes)}: {note}"
+    yield from (f"{case.label} failed: {found.failures[case]}" for case in cases if case in found.failures)

@@ -1,0 +1,1 @@
+"""From quantities over intervals to tidy series, and joining those."""

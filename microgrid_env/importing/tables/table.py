@@ -1,0 +1,196 @@
+"""The one table reader: a header and its rows, without the titles above and the notes below."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env.errors import InputError
+from microgrid_env.importing.tables.cells import MISSING, is_number, is_value, key, same_name
+from microgrid_env.importing.tables.decimals import find_decimal_mark, parse_numbers
+from microgrid_env.importing.tables.file_text import counted, quote
+from microgrid_env.importing.tables.rows import Row, Sheet, read_sheet
+
+MAX_CELLS = 200_000_000
+_SUMMARY = re.compile(r"(grand_|sub_?)?(totals?|totaal|totale|sum|summe|somme|gesamt|average|mean)(_\D*)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text cells under their headers, indexed by line number. Two columns may have the same header."""
+
+    path: Path
+    preamble: list[list[str]]  # May hold names and addresses: never put it in an output.
+    cells: pd.DataFrame
+    point_is_decimal: bool
+    notes: list[str]
+
+    @property
+    def headers(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def column(self, position: int) -> pd.Series:
+        return self.cells.iloc[:, position]
+
+    def find(self, pattern: str) -> int | None:
+        """The position of the first column whose header's `key` matches `pattern`."""
+        return next((i for i, name in enumerate(self.headers) if re.fullmatch(pattern, key(name))), None)
+
+    def named(self, pattern: str) -> pd.Series:
+        """That column, which the file must have."""
+        position = self.find(pattern)
+        if position is None:
+            raise InputError(
+                f"{self.path}: lacks a column that this export has ({pattern}). Export it again."
+            )
+        return self.column(position)
+
+
+def read_numbers(
+    path: str | Path, required: Sequence[str], optional: Sequence[str] = (), labels: Sequence[str] = ()
+) -> pd.DataFrame:
+    """The named columns of a table, as floats, indexed by line number.
+
+    Headers match whatever their case and punctuation. Columns in `labels` stay text, and are optional unless
+    they are also in `required`. An empty cell gives NaN. `attrs["notes"]` lists what was skipped or assumed.
+    """
+    wanted = list(dict.fromkeys([*required, *optional, *labels]))
+    sheet = read_sheet(path)
+    table = cut_table(sheet, _row_naming(sheet, wanted, required))
+    columns = {name: column for name in wanted if (column := _named_column(table, name)) is not None}
+    if absent := [name for name in required if name not in columns]:
+        raise InputError(
+            f"{path}: has no column {', '.join(absent)}. Its header has "
+            f"{', '.join(map(quote, table.headers[:20]))}. Add or rename the column."
+        )
+    _refuse_split_decimals(table)
+    mark = find_decimal_mark(
+        (column for name, column in columns.items() if name not in labels),
+        table.path,
+        fallback=None,
+        point_is_decimal=table.point_is_decimal,
+        remedy="Save the file with commas between cells, decimal points and no thousands marks.",
+    )
+    values = {
+        name: column.where(column != "").to_numpy()
+        if name in labels
+        else parse_numbers(column, mark, table.path)
+        for name, column in columns.items()
+    }
+    frame = pd.DataFrame(values, index=table.cells.index)
+    unread = [quote(name) for name in table.headers if name and not any(same_name(name, w) for w in wanted)]
+    frame.attrs["notes"] = table.notes + ([f"Columns not read: {', '.join(unread)}."] if unread else [])
+    return frame
+
+
+def _row_naming(sheet: Sheet, wanted: Sequence[str], required: Sequence[str]) -> int:
+    names = {key(name).replace("_", "") for name in wanted}
+    hits = [len(names & {key(cell).replace("_", "") for cell in cells}) for _, cells in sheet.head]
+    if not any(hits):
+        raise InputError(
+            f"{sheet.path}: has no header with the columns {', '.join(required or wanted)}. "
+            "Put their names in a row above the numbers."
+        )
+    return hits.index(max(hits))
+
+
+def _named_column(table: Table, name: str) -> pd.Series | None:
+    found = [position for position, header in enumerate(table.headers) if same_name(header, name)]
+    if len(found) > 1:
+        raise InputError(
+            f"{table.path}: has {len(found)} columns named {name}. Remove or rename all but one."
+        )
+    return table.column(found[0]) if found else None
+
+
+def _refuse_split_decimals(table: Table) -> None:
+    """Between commas, 0,5 is two cells. The width of the rows shows that, unless the header is padded."""
+    after = max(position for position, header in enumerate(table.headers) if header) + 1
+    if (
+        table.point_is_decimal
+        and after < len(table.headers)
+        and table.column(after).str.isdigit().mean() > 0.5
+    ):
+        raise InputError(
+            f"{table.path}: has digits with no header, right after its last column. If numbers have decimal "
+            "commas, save the file with semicolons between cells. Otherwise give that column a header."
+        )
+
+
+def cut_table(sheet: Sheet, header_row: int, headers: Sequence[str] | None = None) -> Table:
+    """The table under `sheet.head[header_row]`. `headers` stands in for that row, where it has no names."""
+    names = list(headers or sheet.head[header_row][1])
+    skipped: list[int] = []
+    rows = _data_rows(chain(sheet.head[header_row + 1 :], sheet.rest), names, skipped, sheet.path)
+    lines, cells = _gather(rows, len(names), sheet.path)
+    end = _end_of_data(cells)
+    if end == 0:
+        raise InputError(f"{sheet.path}: has a header but no rows of data. Export it again.")
+    skipped += lines[end:].tolist()
+    notes = list(sheet.notes)
+    if skipped:
+        notes.append(
+            f"Skipped {counted(len(skipped), 'line')} of notes, totals or repeated headers, "
+            f"the first at line {min(skipped)}."
+        )
+    frame = pd.DataFrame(cells[:end], index=pd.Index(lines[:end], name="line"), columns=names, dtype=object)
+    preamble = [row for _, row in sheet.head[: header_row + bool(headers)]]
+    return Table(sheet.path, preamble, frame, sheet.point_is_decimal, notes)
+
+
+def _data_rows(rows: Iterable[Row], names: list[str], skipped: list[int], path: Path) -> Iterator[Row]:
+    """The rows at the header's width. Comments and repeated headers go to `skipped`."""
+    width = len(names)
+    for line, cells in rows:
+        if cells == names or (cells[0].startswith(("# ", "//")) and not is_value(cells[-1])):
+            skipped.append(line)
+        elif len(cells) == width:
+            yield line, cells
+        elif not any(cells[width:]) or _is_remark(cells):
+            yield line, (cells + [""] * width)[:width]
+        else:
+            raise InputError(
+                f"{path}, line {line}: has {len(cells)} cells, and the header has {width}. If numbers have "
+                "decimal commas, save the file with semicolons between cells. Otherwise mend that line."
+            )
+
+
+def _gather(rows: Iterator[Row], width: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Line numbers and cells as arrays. Small batches keep millions of lists from piling up."""
+    lines, cells, count = [np.empty(0, int)], [np.empty((0, width), object)], 0
+    while batch := list(islice(rows, 500)):
+        count += len(batch)
+        if count * width > MAX_CELLS:
+            raise InputError(f"{path}: has more than the limit of {MAX_CELLS:,} cells. Split it by period.")
+        lines.append(np.array([line for line, _ in batch]))
+        cells.append(np.array([row for _, row in batch], dtype=object))
+    return np.concatenate(lines), np.concatenate(cells)
+
+
+def _end_of_data(cells: np.ndarray) -> int:
+    end = len(cells)
+    while end and _is_note(cells[end - 1], cells[0]):
+        end -= 1
+    return end
+
+
+def _is_remark(row: Iterable[str]) -> bool:
+    """Whether a row is only words, or a total."""
+    filled = [cell for cell in row if cell]
+    return not any(map(is_value, filled)) or bool(_SUMMARY.fullmatch(key(filled[0])))
+
+
+def _is_note(row: np.ndarray, first_row: np.ndarray) -> bool:
+    if _is_remark(row):
+        return True
+    if not is_value(first_row[0]) or row[0].lower() in MISSING or re.search(r"\d", row[0]):
+        return False
+    # "Rows, 96" has words where the data has a value. A row that is otherwise like the data is a slip.
+    alike = all(
+        is_number(cell) == is_number(model) for cell, model in zip(row[1:], first_row[1:], strict=True)
+    )
+    return not alike or row[0].endswith(":")
