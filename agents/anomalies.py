@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Problem, Scenarios
 
 HALF_LIFE_DAYS = 14
 SPREAD_POOL_HOURS = 1.0

@@ -9,8 +9,7 @@ from agents.planning.two_way_store import other_flows
 from agents.sddp.agent import MarkovSDDPAgent
 from agents.sddp.anomaly import AnomalySDDPAgent
 from agents.sdp.agent import SDPAgent
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Problem, Scenarios
 
 KINDS: dict[str, Any] = {"sdp": SDPAgent, "sddp-anomaly": AnomalySDDPAgent, "sddp-markov": MarkovSDDPAgent}
 # A backtest trains every day. docs/real-homes.md shows how little more iterations gain.
@@ -35,7 +34,7 @@ class AutoAgent(Planner):
         self._agent: Any = None
 
     def _pick(self, problem: Problem, scenarios: Scenarios) -> tuple[str, dict[str, Any]]:
-        if not other_flows(problem).any():
+        if not other_flows(problem.compact).any():
             return "sdp", {}
         if scenarios.age_days is None and problem.sequel is None:
             return "sddp-markov", {"seed": self.seed}
@@ -46,7 +45,7 @@ class AutoAgent(Planner):
         if name != self.picked_controller:
             self.picked_controller, self._agent = name, KINDS[name](**options)
         self._agent.fit(problem, scenarios)
-        self._problem = problem
+        self._wiring = self._agent.wiring
         return self
 
     @property
@@ -80,9 +79,7 @@ class AutoAgent(Planner):
     @classmethod
     def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
         agent = cls()
-        agent._problem, agent.picked_controller = (
-            problem,
-            require_choice("controller", settings["controller"], KINDS),
-        )
+        agent.picked_controller = require_choice("controller", settings["controller"], KINDS)
         agent._agent = KINDS[agent.picked_controller].from_policy(problem, settings["settings"], arrays)
+        agent._wiring = agent._agent.wiring
         return agent

@@ -5,43 +5,69 @@ from typing import Any, Self
 
 import numpy as np
 
-from microgrid_env.errors import InputError
-from microgrid_env.jit import kernel
-from microgrid_env.model.names import (
-    HOT_WATER,
-    LOAD,
-    OBS_STATE,
-    OBS_STEP,
-    OBS_UNCERTAIN,
-    OBSERVATION,
-    PV,
-)
-from microgrid_env.model.physics import write_action_of_flows
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import InputError, Problem, Scenarios
 
 Arrays = dict[str, np.ndarray]
+
+# A reading holds these, and then the compact problem's state. The step is first in an observation too.
+_READ = ("step", "load_kw", "hot_water_kw", "pv_kw")
+STEP, LOAD, HOT_WATER, PV = range(len(_READ))
+
+
+class Wiring:
+    """Between a problem's observation and action, and the states and flows of its `compact` form."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, parts, compact = problem, problem.parts, problem.compact.parts
+        self._picks = np.equal.outer(parts.observation, (*_READ, *compact.states)).astype(float)
+        self._controls = np.zeros((len(compact.flows), len(parts.controls)))
+        for row, flow in zip(self._controls, compact.flows, strict=True):
+            row[parts.controls.index(flow.control)] = flow.grid_sign
+
+    def read(self, obs: np.ndarray) -> np.ndarray:
+        """The reading of one observation, or of each in a batch. What is not shown reads 0."""
+        return np.dot(obs, self._picks)
+
+    def action(self, flows_kw: np.ndarray) -> np.ndarray:
+        return self.problem.kw_to_action(np.dot(flows_kw, self._controls))
+
+
+def state_of(reading: np.ndarray) -> np.ndarray:
+    return reading[..., len(_READ) :]
+
+
+def net_load_kw(reading: np.ndarray) -> Any:
+    return reading[..., LOAD] - reading[..., PV]
 
 
 class BuiltInAgent:
     """`fit(problem, scenarios)` comes before `act(obs)`, and returns the agent."""
 
     fallbacks = 0
-    _problem: Problem | None = None
+    _wiring: Wiring | None = None
     _first_step = 0  # the observation's step at which `problem` begins
 
     @property
-    def problem(self) -> Problem:
-        if self._problem is None:
+    def wiring(self) -> Wiring:
+        if self._wiring is None:
             raise InputError(
                 f"{type(self).__name__} must be fitted before it is used: "
                 'day = microgrid_env.load_day("winter"); agent.fit(day.problem, day.training)'
             )
-        return self._problem
+        return self._wiring
+
+    @property
+    def problem(self) -> Problem:
+        return self.wiring.problem
+
+    def _take(self, problem: Problem) -> Problem:
+        """Act in `problem` from now on. Returns its compact form."""
+        self._wiring = Wiring(problem)
+        return problem.compact
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
         scenarios.require_steps(problem.steps, "The training scenarios")
-        self._problem = problem
+        self._take(problem)
         return self
 
     def replan(self, problem: Problem, scenarios: Scenarios) -> None:
@@ -54,16 +80,20 @@ class BuiltInAgent:
     def _checked(self, obs: Any) -> np.ndarray:
         """An observation, or a batch of them, as rows of floats."""
         rows = np.array(obs, float, order="C", ndmin=2)
-        steps = self.problem.steps
-        if rows.ndim != 2 or rows.shape[1] != len(OBSERVATION) or not np.isfinite(rows).all():
-            raise InputError(f"An observation is {len(OBSERVATION)} finite numbers, not {obs!r:.200}.")
+        problem = self.wiring.problem
+        steps, names = problem.steps, problem.parts.observation
+        if rows.ndim != 2 or rows.shape[1] != len(names) or not np.isfinite(rows).all():
+            raise InputError(
+                f"An observation is {len(names)} finite numbers ({', '.join(names)}), not {obs!r:.200}. "
+                "Fit the agent to the env's own `problem`."
+            )
         if self._first_step:
-            rows[:, OBS_STEP] -= self._first_step
-        if not all(0 <= step < steps for step in rows[:, OBS_STEP].tolist()):
-            if rows[:, OBS_STEP].min() < 0 or rows[:, OBS_STEP].max() > steps:
+            rows[:, STEP] -= self._first_step
+        if not all(0 <= step < steps for step in rows[:, STEP].tolist()):
+            if rows[:, STEP].min() < 0 or rows[:, STEP].max() > steps:
                 raise InputError(f"This agent was fitted to steps 0 to {steps - 1}, not {obs!r:.200}.")
             # A vector env hands over an episode's last observation too, and ignores the action.
-            rows[:, OBS_STEP] = np.minimum(rows[:, OBS_STEP], steps - 1)
+            rows[:, STEP] = np.minimum(rows[:, STEP], steps - 1)
         return rows
 
 
@@ -71,36 +101,6 @@ class Planner(BuiltInAgent):
     """An agent that is tied to one day's weather and prices."""
 
     fits_one_day = True
-
-
-def state_of(obs: np.ndarray) -> np.ndarray:
-    return obs[..., OBS_STATE:OBS_UNCERTAIN]
-
-
-def net_load_kw(obs: np.ndarray) -> Any:
-    return obs[..., OBS_UNCERTAIN + LOAD] - obs[..., OBS_UNCERTAIN + PV]
-
-
-def hot_water_kw(obs: np.ndarray) -> Any:
-    return obs[..., OBS_UNCERTAIN + HOT_WATER]
-
-
-def action_of_flows(problem: Problem, flows_kw: np.ndarray) -> np.ndarray:
-    action = np.empty(3, np.float32)
-    write_action_of_flows(problem.flow_max_kw, flows_kw, action)
-    return action
-
-
-@kernel
-def _write_actions(limit_kw: np.ndarray, flows_kw: np.ndarray, actions: np.ndarray) -> None:
-    for row in range(len(actions)):
-        write_action_of_flows(limit_kw, flows_kw[row], actions[row])
-
-
-def actions_of_flows(problem: Problem, flows_kw: np.ndarray) -> np.ndarray:
-    actions = np.empty((len(flows_kw), 3), np.float32)
-    _write_actions(problem.flow_max_kw, flows_kw, actions)
-    return actions
 
 
 def mean_future_kw(scenarios: Scenarios) -> np.ndarray:

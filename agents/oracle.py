@@ -5,44 +5,36 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import BuiltInAgent, action_of_flows, actions_of_flows, require_choice
+from agents.base import STEP, BuiltInAgent, require_choice
 from agents.planning.exact_path import PathFinder
 from agents.planning.grid_prices import ABOVE_LIMIT, PIECE_SIGN, nonconvex_steps, true_terms
 from agents.planning.program import Program, Solver, SolverError
 from agents.planning.stretch import Stretch, Ties, add_stretch
 from agents.planning.switches import add_switches
 from agents.planning.two_way_store import TwoWayStore, other_flows
-from microgrid_env.envs.simulator import Simulator
-from microgrid_env.errors import InputError
-from microgrid_env.harness.playing.rollout import is_reached
-from microgrid_env.model.names import BILL, COSTS, DISCOMFORT, EXCESS, FINAL, INDOOR, OBS_STEP, SHORTAGE
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import InputError, Problem, Scenarios, Simulator
 
 # Too small to move the bound. It keeps a plan from charging and discharging at once where that is free.
 _TIES = Ties(flows=1e-9)
 # What counts as affordable. These are not times, so that a result is the same on any machine.
 MOST_STEPS = 1000  # of all test scenarios together
 MOST_NODES = 200
+REACHED = 1e-4  # actions are float32, so even an exact plan plays a little off
 
 
 def _planned_costs(stretch: Stretch, solution: np.ndarray, hot_water_kw: np.ndarray) -> np.ndarray:
     problem, kept = stretch.problem, stretch.kept_pieces
     pieces_kw, states = solution[stretch.pieces[0]], solution[stretch.states[0]]
-    cold_k = np.maximum(problem.setpoint_c - np.append(problem.start[INDOOR], states[:-1, INDOOR]), 0)
-    costs = np.zeros((problem.steps, len(COSTS)))
-    costs[:, EXCESS] = (
-        problem.step_hours * problem.excess_price * pieces_kw[:, kept == ABOVE_LIMIT].sum(axis=1)
-    )
-    costs[:, BILL] = ((PIECE_SIGN * true_terms(problem).slopes)[:, kept] * pieces_kw).sum(axis=1) - costs[
-        :, EXCESS
-    ]
-    costs[:, DISCOMFORT] = problem.step_hours * problem.discomfort_price * cold_k
-    costs[:, SHORTAGE] = problem.shortage_price * (
-        problem.draw_hours * hot_water_kw - solution[stretch.served[0]]
-    )
-    costs[-1, FINAL] = problem.final_price[-1] @ np.maximum(problem.end_target - states[-1], 0)
-    return costs
+    draws, priced, every = problem.draws, problem.shortfalls, slice(None)
+    costs = np.zeros((len(problem.parts.costs), problem.steps))
+    bill, excess, final = (costs[problem.parts.costs.index(name)] for name in ("bill", "excess", "final"))
+    excess += problem.step_hours * problem.excess_price * pieces_kw[:, kept == ABOVE_LIMIT].sum(axis=1)
+    bill += ((PIECE_SIGN * true_terms(problem).slopes)[:, kept] * pieces_kw).sum(axis=1) - excess
+    final[-1] = problem.final_price[-1] @ np.maximum(problem.end_target - states[-1], 0)
+    np.add.at(costs, priced.cost, priced.charged(every, np.vstack([problem.start, states[:-1]])).T)
+    missing_kwh = draws.asked_kwh(every, hot_water_kw) - solution[stretch.served[0]]
+    np.add.at(costs, draws.cost, (draws.price * missing_kwh).T)
+    return costs.T
 
 
 class OracleAgent(BuiltInAgent):
@@ -65,12 +57,12 @@ class OracleAgent(BuiltInAgent):
         """`test_count` is how many scenarios will be foreseen, which decides what is affordable."""
         self._is_affordable = problem.steps * test_count <= MOST_STEPS
         # A bound is on what is billed, and a sequel or a margin is not.
-        self._problem = replace(problem, sequel=None, margin_k=None)
+        self._take(replace(problem, sequel=None, margin_k=None))
         self._kept, self._flows_kw = None, None
         return self
 
     def _program(self, net_load_kw: np.ndarray) -> tuple[Program, Stretch, np.ndarray]:
-        problem, program, terms = self.problem, Program(), true_terms(self.problem)
+        problem, program, terms = self.problem.compact, Program(), true_terms(self.problem.compact)
         start = program.columns(problem.start.shape, low=problem.start, high=problem.start)
         terms = terms._replace(state_min=np.minimum(terms.state_min, problem.start))
         stretch = add_stretch(program, problem, terms, _TIES, np.arange(problem.steps), start, np.ones(1))
@@ -84,11 +76,9 @@ class OracleAgent(BuiltInAgent):
 
     def _played_costs(self, scenario: Scenarios) -> np.ndarray:
         assert self._flows_kw is not None
-        simulator, actions = (
-            Simulator(self.problem, scenario.by_step()),
-            actions_of_flows(self.problem, self._flows_kw),
-        )
-        return np.array([simulator.advance(action, single=True)[2][0, : len(COSTS)] for action in actions])
+        simulator, actions = Simulator(self.problem, scenario.by_step()), self.wiring.action(self._flows_kw)
+        outcomes = np.array([simulator.advance(action, single=True)[2][0] for action in actions])
+        return outcomes[:, : len(self.problem.parts.costs)]
 
     def _by_programs(self, scenario: Scenarios) -> np.ndarray:
         program, stretch, switches = self._program(scenario.net_load_kw[0])
@@ -98,7 +88,7 @@ class OracleAgent(BuiltInAgent):
             self._kept = stretch, solver
             return costs
         tries = self._is_affordable if self.exact is None else self.exact
-        if not tries or is_reached(self._played_costs(scenario), costs):
+        if not tries or self._played_costs(scenario).sum() <= costs.sum() + REACHED:
             return costs
         program.integers.append(switches)
         whole = Solver(program, {"mip_rel_gap": 0.0} | ({} if self.exact else {"mip_max_nodes": MOST_NODES}))
@@ -108,12 +98,14 @@ class OracleAgent(BuiltInAgent):
             if self.exact:
                 raise
         # The search was cut short, and what it proved beyond the relaxation belongs to no one step.
-        costs[:, BILL] += max(whole.proven_bound - solver.value, 0.0) / len(costs)
+        costs[:, self.problem.parts.costs.index("bill")] += max(whole.proven_bound - solver.value, 0.0) / len(
+            costs
+        )
         return costs
 
     def foresee(self, scenario: Scenarios) -> np.ndarray:
-        """Plan for this one scenario, and return the plan's costs: a row per step, a column per `COSTS`."""
-        problem = self.problem
+        """Plan for this one scenario, and return the plan's costs: a row per step, a column per cost part."""
+        problem = self.problem.compact
         scenario.require_steps(problem.steps)
         if len(scenario) != 1:
             raise InputError(
@@ -138,4 +130,4 @@ class OracleAgent(BuiltInAgent):
     def act(self, obs: np.ndarray) -> np.ndarray:
         if self._flows_kw is None:
             raise InputError("The oracle must be shown its scenario first: call foresee(scenario).")
-        return action_of_flows(self.problem, self._flows_kw[int(obs[OBS_STEP])])
+        return self.wiring.action(self._flows_kw[int(obs[STEP])])

@@ -1,5 +1,9 @@
+from . import jit as jit
+from .envs.simulator import Simulator as Simulator
 from .envs.single import MicrogridEnv as MicrogridEnv
+from .envs.single import MicrogridEnvV1 as MicrogridEnvV1
 from .envs.vector import MicrogridVectorEnv as MicrogridVectorEnv
+from .envs.vector import MicrogridVectorEnvV1 as MicrogridVectorEnvV1
 from .envs.wrappers.actions import DiscreteActions as DiscreteActions
 from .envs.wrappers.observations import ComfortMargin as ComfortMargin
 from .envs.wrappers.observations import DictObservation as DictObservation
@@ -7,6 +11,7 @@ from .envs.wrappers.observations import LookAhead as LookAhead
 from .envs.wrappers.observations import ScaleObservation as ScaleObservation
 from .envs.wrappers.observations import TimeOfDay as TimeOfDay
 from .envs.wrappers.shaping import ShapedReward as ShapedReward
+from .envs.wrappers.wrapping import Wrapping as Wrapping
 from .errors import AgentError as AgentError
 from .errors import InputError as InputError
 from .harness.backtesting.backtest import BacktestInterrupted as BacktestInterrupted
@@ -15,6 +20,8 @@ from .harness.comparing.comparison import compare as compare
 from .harness.playing.conformance import Check as Check
 from .harness.playing.conformance import check_agent as check_agent
 from .harness.playing.hooks import Agent as Agent
+from .harness.playing.hooks import seeded_globals as seeded_globals
+from .harness.playing.loading import load_class as load_class
 from .harness.playing.policies import Policy as Policy
 from .harness.playing.policies import load_policy as load_policy
 from .harness.playing.policies import save_policy as save_policy
@@ -33,11 +40,12 @@ from .inputs.measurements import load_measurements as load_measurements
 from .model.assembly import Conditions as Conditions
 from .model.assembly import make_problem as make_problem
 from .model.home import Home as Home
-from .model.names import CONTROLS as CONTROLS
 from .model.names import COSTS as COSTS
-from .model.names import OBSERVATION as OBSERVATION
-from .model.names import STATES as STATES
+from .model.physics import advance as advance
 from .model.problem import Problem as Problem
+from .model.views import CONTROLS as CONTROLS
+from .model.views import OBSERVATION as OBSERVATION
+from .model.views import STATES as STATES
 from .report.figures.costs import plot_cost_parts as plot_cost_parts
 from .report.figures.costs import plot_paired_savings as plot_paired_savings
 from .report.figures.costs import plot_training_bounds as plot_training_bounds
@@ -52,6 +60,7 @@ from .report.figures.trajectories import plot_battery as plot_battery
 from .report.figures.trajectories import plot_demand as plot_demand
 from .report.figures.trajectories import plot_indoor_temperature as plot_indoor_temperature
 from .report.figures.trajectories import plot_power_flows as plot_power_flows
+from .report.figures.trajectories import plot_state as plot_state
 from .report.figures.trajectories import plot_tank as plot_tank
 from .report.findings import findings as findings
 from .report.page import write_report as write_report

@@ -1,4 +1,4 @@
-"""How this project compiles with Numba: cached on disk where there is a place to write."""
+"""Tools for code that Numba compiles: decorators that cache it on disk, records, and random numbers."""
 
 import hashlib
 import re
@@ -10,41 +10,67 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+__all__ = ["inlined", "kernel", "record_table", "uniform", "vectorised"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+_IMPORT = re.compile(r"^from ((?:microgrid_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> tuple[str, frozenset[str]]:
+    """A module's text, and the modules of ours from which it takes names."""
+    path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+    text, used = path.read_text(encoding="utf-8") if path.is_file() else "", set()
+    for origin, names in _IMPORT.findall(text):
+        if not hasattr(package := sys.modules.get(origin), "__path__"):
+            used.add(origin)
+            continue
+        for found in (getattr(package, name, None) for name in re.findall(r"\w+", names)):
+            used.add(getattr(found, "__module__", None) or getattr(found, "__name__", origin))
+    return text, frozenset(used)
 
 
 @cache
 def _source_digest(module: str) -> str:
     """A digest of a module's source, and of every module of ours that it imports, directly or not."""
-    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
-    digest = hashlib.sha256(source.encode())
-    for origin, first in re.findall(
-        r"^from ((?:microgrid_env|agents)[\w.]*) import (\w*)", source, re.MULTILINE
-    ):
-        digest.update(
-            _source_digest(f"{origin}.{first}" if f"{origin}.{first}" in sys.modules else origin).encode()
-        )
-    return digest.hexdigest()[:10]
+    modules = {module}
+    while more := {name for each in modules for name in _source(each)[1]} - modules:
+        modules |= more
+    return hashlib.sha256("".join(_source(each)[0] for each in sorted(modules)).encode()).hexdigest()[:10]
+
+
+def _without_counting() -> dict[str, bool]:
+    """Numba's private option that drops reference counting, which costs more than these loops' arithmetic."""
+    options = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    return {"_nrt": False} if hasattr(options, "_nrt") else {}
+
+
+def _cache_name(compiled: Any) -> str:
+    try:
+        return str(compiled._cache._impl.filename_base)
+    except AttributeError:
+        return ""
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # Numba would reuse cached code after a change to a kernel or constant in another file. The cache goes by
     # the function's name, so the name takes in all the sources that it may depend on.
-    function.__qualname__ += f"_{_source_digest(function.__module__)}"
-    # `_nrt=False` drops reference counting, which would cost more than the arithmetic in these small loops.
-    options |= {"error_model": "numpy", "_nrt": False}
+    digest = _source_digest(function.__module__)
+    function.__qualname__ += f"_{digest}"
+    options |= {"error_model": "numpy", **_without_counting()}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        if digest in _cache_name(compiled := numba.njit(cache=True, **options)(function)):
+            return cast(Function, compiled)
+        obstacle = "This Numba's cache could go stale, so each run compiles again."
     except RuntimeError:
-        warnings.warn(
-            "No folder can hold compiled code, so each run compiles again. Set NUMBA_CACHE_DIR to one.",
-            stacklevel=1,
-        )
-        return cast(Function, numba.njit(**options)(function))
+        obstacle = "No folder can hold compiled code, so each run compiles again. Set NUMBA_CACHE_DIR to one."
+    warnings.warn(obstacle, stacklevel=1)
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -60,3 +86,36 @@ def inlined(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """Compile a kernel whose sums may be reordered."""
     return _compile(function, fastmath=_FAST_MATH)
+
+
+@cache
+def _record_type(layout: tuple[tuple[str, type, tuple[int, ...]], ...]) -> np.dtype:
+    """One object per layout: Numba dispatches faster on a type that it has seen than on an equal one."""
+    return np.dtype(list(layout), align=True)
+
+
+def record_table(steps: int, constant: dict[str, Any], varying: dict[str, np.ndarray]) -> np.ndarray:
+    """Named arrays as one record per step, which compiled code takes as a single argument.
+
+    Each record has all of `constant`, and its own step's entry of each of `varying`. NumPy's integers stay
+    whole, and all else becomes floats. The shapes are part of the type, so each new set compiles anew.
+    """
+    layout = [
+        (name, np.int64 if getattr(value, "dtype", None) == np.int64 else float, np.shape(value))
+        for name, value in constant.items()
+    ]
+    layout += [(name, float, values.shape[1:]) for name, values in varying.items()]
+    table = np.empty(steps, _record_type(tuple(layout)))
+    for name, values in (constant | varying).items():
+        table[name] = values
+    return table
+
+
+@inlined
+def uniform(random: np.ndarray) -> float:
+    """Uniform on [0, 1), by SplitMix64 (Steele, Lea and Flood, 2014). `random` is its state: one uint64."""
+    random[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = random[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53

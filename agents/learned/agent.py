@@ -9,11 +9,7 @@ from agents.base import Arrays, BuiltInAgent, require_choice, require_count, req
 from agents.learned.extra import require_rl_extra
 from agents.learned.lessons import Lessons
 from agents.learned.network import Network
-from microgrid_env.envs.wrappers.features import Feature
-from microgrid_env.errors import InputError
-from microgrid_env.inputs.measurements import Measurements
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import InputError, Measurements, Problem, Scenarios, Wrapping
 
 Report = Callable[[str], None] | None
 LOG_COLUMNS = ("seconds", "steps", "held_out_total")
@@ -78,7 +74,7 @@ class RLAgent(BuiltInAgent):
         """`done()` is the share of the budget that is spent."""
         raise NotImplementedError
 
-    def read_network(self, model: Any, features: list[Feature]) -> Network:
+    def read_network(self, model: Any, wrapping: Wrapping) -> Network:
         raise NotImplementedError
 
     def before_rollout(self, model: Any, done: float) -> None:
@@ -101,10 +97,11 @@ class RLAgent(BuiltInAgent):
 
     def _learn(self, problem: Problem, lessons: Lessons, progress: Report) -> Self:
         require_rl_extra()
-        from agents.learned.training import run_training
+        from agents.learned.training import run_training  # it needs torch
 
         self._forget()
-        self._problem, self._held_out_days = problem, lessons.held_out
+        self._take(problem)
+        self._held_out_days = lessons.held_out
         for name in _ALLOWANCES:
             self._trained_ranges[name] = [float(each(getattr(problem, name))) for each in (np.min, np.max)]
 
@@ -122,7 +119,7 @@ class RLAgent(BuiltInAgent):
 
     def replan(self, problem: Problem, scenarios: Scenarios) -> None:
         """Keep the network, and read the clock, prices and setpoints from the new day."""
-        self._problem = problem
+        self._take(problem)
 
     @property
     def network(self) -> Network:
@@ -179,7 +176,8 @@ class RLAgent(BuiltInAgent):
     @classmethod
     def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
         agent = cls(**settings["options"])
-        agent._problem, agent._network = problem, Network.restore(problem, settings["network"], arrays)
+        agent._take(problem)
+        agent._network = Network.restore(problem, settings["network"], arrays)
         agent._log = stored_array(arrays, "learning_curve", (None, len(LOG_COLUMNS))).tolist()
         for name in _ALLOWANCES:
             low, high = settings["trained_ranges"][name]

@@ -2,7 +2,7 @@
 
 import importlib
 
-from microgrid_env.errors import InputError
+from microgrid_env import InputError
 
 
 def require_rl_extra() -> None:

@@ -8,14 +8,21 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from agents.base import require_count
 from agents.learned.network import Network
-from microgrid_env.envs.simulator import Simulator
-from microgrid_env.envs.vector import MicrogridVectorEnv
-from microgrid_env.envs.wrappers.observations import ComfortMargin, LookAhead, ScaleObservation, TimeOfDay
-from microgrid_env.envs.wrappers.shaping import ShapedReward
-from microgrid_env.errors import InputError
-from microgrid_env.inputs.measurements import Measurements
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import (
+    OBSERVATION,
+    ComfortMargin,
+    InputError,
+    LookAhead,
+    Measurements,
+    MicrogridVectorEnv,
+    MicrogridVectorEnvV1,
+    Problem,
+    ScaleObservation,
+    Scenarios,
+    ShapedReward,
+    Simulator,
+    TimeOfDay,
+)
 
 MOST_HELD_OUT = 500
 LOOK_AHEAD_HOURS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
@@ -71,7 +78,10 @@ class Lessons:
         return cls(source, judged.problem, judged.actual, count, ("step",), len(judged.dates))
 
     def envs(self, count: int, twins: int, shaping: bool) -> VectorEnv:
-        envs: Any = _Twins(MicrogridVectorEnv(count, **self.source), twins)
+        is_v0 = self.judged_problem.parts.observation == OBSERVATION
+        envs: Any = _Twins(
+            (MicrogridVectorEnv if is_v0 else MicrogridVectorEnvV1)(count, **self.source), twins
+        )
         envs = LookAhead(ComfortMargin(TimeOfDay(envs)), LOOK_AHEAD_HOURS)
         envs = ScaleObservation(envs, self.ignored)
         return ShapedReward(envs) if shaping else envs  # type: ignore[return-value]

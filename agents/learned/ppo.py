@@ -9,27 +9,29 @@ import numpy as np
 from agents.base import require_count, require_number
 from agents.learned.agent import RLAgent
 from agents.learned.network import Network, linear_layers
-from microgrid_env.envs.wrappers.features import Feature
-from microgrid_env.errors import InputError
-from microgrid_env.model.names import BATTERY, CHARGE, DISCHARGE
+from microgrid_env import InputError, Wrapping
 
-# Battery, heater, tank. The heater's noise is charged as discomfort, and would drown the others' signal.
-_NOISE_SHARES = (1.0, 0.5, 1.0)
+# A thermostat's noise is charged as discomfort, and would drown the others' signal.
+_THERMOSTAT_NOISE_SHARE = 0.5
 _BATTERY_HOURS = 2.0
 
 
-def _gains(model: Any) -> np.ndarray:
+def _gains(model: Any, thermostat: float = 1.0) -> np.ndarray:
     """The action that one unit of the network's output stands for.
 
     A battery with no power limit fills in one step. Noise of that size costs so much that the policy would
     learn to leave it empty, so its unit is at most the power that fills it in `_BATTERY_HOURS`.
     """
     problem = model.get_env().get_attr("problem", 0)[0]
-    unit_kw, limit_kw = (
-        problem.state_max[BATTERY] / _BATTERY_HOURS,
-        problem.flow_max_kw[[CHARGE, DISCHARGE]].max(),
-    )
-    return np.array([unit_kw / limit_kw if 0 < unit_kw < limit_kw else 1, 1, 1], np.float32)
+    gains = np.ones(len(problem.parts.controls), np.float32)
+    for flow, store, control in zip(problem.parts.flows, *problem.flows[:2], strict=True):
+        unit_kw = problem.state_max[store] / _BATTERY_HOURS
+        limit_kw = problem.flow_max_kw[problem.flows.control == control].max()
+        if flow.role == "thermostat":
+            gains[control] = thermostat
+        elif flow.role == "charge" and 0 < unit_kw < limit_kw:
+            gains[control] = unit_kw / limit_kw
+    return gains
 
 
 class PPOAgent(RLAgent):
@@ -126,7 +128,7 @@ class PPOAgent(RLAgent):
     def before_rollout(self, model: Any, done: float) -> None:
         # Noise costs comfort, so a noisy policy keeps a margin that the final one does not need.
         noise = self.noise ** (1 - done) * self.final_noise**done
-        for control, share in enumerate(_gains(model) * _NOISE_SHARES):
+        for control, share in enumerate(_gains(model, _THERMOSTAT_NOISE_SHARE).tolist()):
             model.policy.log_std[control] = math.log(share * noise)
 
     def after_rollout(self, model: Any) -> None:
@@ -140,7 +142,7 @@ class PPOAgent(RLAgent):
             advantages = model.rollout_buffer.advantages.reshape(self.rollout, -1, self.twins)
             advantages -= advantages.mean(axis=2, keepdims=True)
 
-    def read_network(self, model: Any, features: list[Feature]) -> Network:
+    def read_network(self, model: Any, wrapping: Wrapping) -> Network:
         policy, gains = model.policy, _gains(model)
         *hidden, (weights, biases) = linear_layers(*policy.mlp_extractor.policy_net, policy.action_net)
-        return Network(features, [*hidden, (weights * gains, biases * gains)], "relu", "clip")
+        return Network(wrapping, [*hidden, (weights * gains, biases * gains)], "relu", "clip")

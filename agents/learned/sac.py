@@ -6,7 +6,7 @@ from typing import Any
 from agents.base import require_count, require_number
 from agents.learned.agent import RLAgent
 from agents.learned.network import Network, linear_layers
-from microgrid_env.envs.wrappers.features import Feature
+from microgrid_env import Wrapping
 
 # A step costs cents, so the usual starting weight of 1 would drown the reward in entropy.
 _ENTROPY_WEIGHT = "auto_0.02"
@@ -79,5 +79,5 @@ class SACAgent(RLAgent):
             device="cpu",
         )
 
-    def read_network(self, model: Any, features: list[Feature]) -> Network:
-        return Network(features, linear_layers(*model.actor.latent_pi, model.actor.mu), "relu", "tanh")
+    def read_network(self, model: Any, wrapping: Wrapping) -> Network:
+        return Network(wrapping, linear_layers(*model.actor.latent_pi, model.actor.mu), "relu", "tanh")

@@ -4,16 +4,11 @@ import copy
 from typing import Any, Self
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from agents.base import BuiltInAgent
 from agents.learned.extra import require_rl_extra
-from microgrid_env.envs.wrappers.actions import action_table_of
-from microgrid_env.envs.wrappers.features import apply_features
-from microgrid_env.envs.wrappers.observations import features_of
-from microgrid_env.envs.wrappers.stack import core, one_space
-from microgrid_env.errors import InputError
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import OBSERVATION, InputError, Problem, Scenarios, Wrapping
 
 
 class _Normaliser:
@@ -81,16 +76,18 @@ class SB3Agent(BuiltInAgent):
                 "This model has no env. Give the one that it was trained on: SB3Agent(model, env)."
             )
         env, self._normalisers = _opened(env)
-        self._problem, self._features, self._table = core(env).problem, features_of(env), action_table_of(env)
+        self._wrapping = Wrapping.of(env)
+        self._trained = env.unwrapped.problem
+        self.fit(self._trained)
         for kind in ("observation", "action"):
-            ours, theirs = one_space(env, kind), getattr(model, f"{kind}_space")
+            ours = getattr(env, "single_" * isinstance(env, VectorEnv) + f"{kind}_space")
+            theirs = getattr(model, f"{kind}_space")
             if (
                 type(ours) is not type(theirs)
                 or ours.shape != theirs.shape
                 or (kind == "action" and ours != theirs)
             ):
                 raise InputError(f"The model's {kind} space is not the env's. Wrap the env as in training.")
-        self._trained_home = self._problem.home
         # After a gradient step, the policy's cached distribution holds tensors that cannot be copied.
         self._policy = model.policy_class(
             model.observation_space, model.action_space, lambda _: 0.0, **_policy_options(model)
@@ -98,7 +95,16 @@ class SB3Agent(BuiltInAgent):
         self._policy.load_state_dict(model.policy.state_dict())
 
     def fit(self, problem: Problem, scenarios: Scenarios | None = None) -> Self:
-        self._problem = problem
+        self._take(problem)
+        # A model that learnt on one version of the env can act in the other's problem of the same home.
+        parts, own = problem.parts, self._trained.parts
+        self._seen = problem.as_v0() if own.observation == OBSERVATION else problem.as_v1()
+        if (self._seen.parts.observation, self._seen.parts.controls) != (own.observation, own.controls):
+            raise InputError(
+                f"The model was trained on a home with other devices: {', '.join(own.observation)}."
+            )
+        self._shown = np.equal.outer(parts.observation, own.observation).astype(float)
+        self._acted = np.equal.outer(own.controls, parts.controls).astype(np.float32)
         return self
 
     def replan(self, problem: Problem, scenarios: Scenarios) -> None:
@@ -106,17 +112,17 @@ class SB3Agent(BuiltInAgent):
 
     @property
     def notes(self) -> list[str]:
-        return [] if self.problem.home == self._trained_home else ["its model was trained on another home"]
+        return [] if self.problem.home == self._trained.home else ["its model was trained on another home"]
 
     def act(self, obs: np.ndarray) -> np.ndarray:
         return self.act_batch(obs)[0]
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        seen = apply_features(self._features, self._checked(obs), self.problem)
+        seen = self._wrapping.observations(self._checked(obs) @ self._shown, self._seen)
         for normaliser in self._normalisers:
             seen = normaliser(seen)
         actions, _ = self._policy.predict(seen, deterministic=True)
-        return actions if self._table is None else self._table[actions]
+        return self._wrapping.actions(actions) @ self._acted
 
 
 def _policy_options(model: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,12 +13,7 @@ from stable_baselines3.common.logger import Logger
 from agents.learned.lessons import Lessons
 from agents.learned.network import Network
 from agents.learned.vec_env import SB3VecEnv
-from microgrid_env.envs.wrappers.observations import features_of
-from microgrid_env.errors import InputError
-from microgrid_env.harness.playing.hooks import seeded_globals
-
-if TYPE_CHECKING:
-    from agents.learned.agent import RLAgent
+from microgrid_env import InputError, Wrapping, seeded_globals
 
 CHECKPOINTS = 100
 # Judging plays whole days, so a short training must not do it a hundred times.
@@ -30,9 +25,9 @@ Checkpoint = Callable[[Network, float, int], None]
 class _Coach(BaseCallback):
     """Spends the agent's budget, calls its hooks, and hands over checkpoints."""
 
-    def __init__(self, agent: "RLAgent", envs: SB3VecEnv, checkpoint: Checkpoint) -> None:
+    def __init__(self, agent: Any, envs: SB3VecEnv, checkpoint: Checkpoint) -> None:
         super().__init__()
-        self._agent, self._features, self._checkpoint = agent, features_of(envs.vector_env), checkpoint
+        self._agent, self._wrapping, self._checkpoint = agent, Wrapping.of(envs.vector_env), checkpoint
         self._began = time.perf_counter()
         self._next_done, self._next_steps = 0.0, 0
         self._spent = False
@@ -46,7 +41,7 @@ class _Coach(BaseCallback):
         done, steps = self.done(), self.num_timesteps
         self._spent = done == 1
         if self._spent or (done >= self._next_done and steps >= self._next_steps):
-            network = self._agent.read_network(self.model, self._features)
+            network = self._agent.read_network(self.model, self._wrapping)
             if not all(np.isfinite(array).all() for layer in network.layers for array in layer):
                 raise InputError(f"Training diverged after {steps:,} steps. Lower learning_rate.")
             self._checkpoint(network, time.perf_counter() - self._began, steps)
@@ -73,7 +68,8 @@ def _own_torch(threads: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def run_training(agent: "RLAgent", lessons: Lessons, checkpoint: Checkpoint) -> None:
+def run_training(agent: Any, lessons: Lessons, checkpoint: Checkpoint) -> None:
+    """`agent` has the options and the hooks of an `RLAgent`."""
     envs = SB3VecEnv(lessons.envs(agent.envs, agent.twins, agent.shaping))
     coach = _Coach(agent, envs, checkpoint)
     with _own_torch(agent.threads):

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from agents.learned.extra import require_rl_extra
-from microgrid_env.envs.wrappers.stack import core, layers
-from microgrid_env.errors import InputError
+from microgrid_env import InputError, MicrogridVectorEnv
 
 try:
     from stable_baselines3.common.vec_env import VecEnv
@@ -27,13 +26,18 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, envs: VectorEnv) -> None:
         require_rl_extra()
-        if not isinstance(envs, VectorEnv):
-            raise InputError('SB3VecEnv takes a vector env, such as gym.make_vec("Microgrid-v0", 256).')
-        if core(envs).metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
+        if not isinstance(getattr(envs, "unwrapped", None), MicrogridVectorEnv):
+            raise InputError(
+                'SB3VecEnv takes the native vector env, such as gym.make_vec("Microgrid-v0", 256).'
+            )
+        if envs.unwrapped.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
             raise InputError(
                 "SB3VecEnv does the resetting itself. Leave the env's autoreset_mode at its default."
             )
         self.vector_env = envs
+        self._stack: list[Any] = [envs]  # from the outside in
+        while isinstance(self._stack[-1], VectorWrapper):
+            self._stack.append(self._stack[-1].env)
         self._returns = np.zeros(envs.num_envs)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
@@ -59,7 +63,7 @@ class SB3VecEnv(VecEnv):
         self._returns += rewards
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if ended.any():
-            steps = core(self.vector_env).episode_steps
+            steps = self._stack[-1].episode_steps
             for copy, info in enumerate(infos):
                 last = {key: rows[copy] for key, rows in obs.items()} if isinstance(obs, dict) else obs[copy]
                 episode = {"r": float(self._returns[copy]), "l": steps}
@@ -72,8 +76,7 @@ class SB3VecEnv(VecEnv):
         self.vector_env.close()
 
     def _owner(self, name: str) -> Any:
-        stack = [*layers(self.vector_env), core(self.vector_env)]
-        return next((each for each in stack if hasattr(each, name)), stack[-1])
+        return next((each for each in self._stack if hasattr(each, name)), self._stack[-1])
 
     def _each(self, value: Any, indices: Any) -> list[Any]:
         return [value for _ in self._get_indices(indices)]
@@ -96,4 +99,4 @@ class SB3VecEnv(VecEnv):
         return self._each(getattr(self._owner(method_name), method_name)(*arguments, **keywords), indices)
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return self._each(any(isinstance(each, wrapper_class) for each in layers(self.vector_env)), indices)
+        return self._each(any(isinstance(each, wrapper_class) for each in self._stack[:-1]), indices)

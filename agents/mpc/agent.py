@@ -6,9 +6,9 @@ import numpy as np
 
 from agents.anomalies import next_step_errors_kw
 from agents.base import (
+    STEP,
     Arrays,
     Planner,
-    action_of_flows,
     mean_future_kw,
     net_load_kw,
     require_choice,
@@ -22,11 +22,7 @@ from agents.mpc.resolver import RESOLVERS
 from agents.planning.program import SolverError
 from agents.planning.sides import Sides
 from agents.rules.heuristic import HeuristicAgent
-from microgrid_env.errors import InputError
-from microgrid_env.harness.playing.loading import load_class
-from microgrid_env.model.names import OBS_STEP
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import InputError, Problem, Scenarios, load_class
 
 
 class RollingPlanner(Planner):
@@ -50,21 +46,21 @@ class RollingPlanner(Planner):
 
     def _attach(self, problem: Problem, mean_kw: np.ndarray) -> None:
         self._drop_plans()
-        self._problem, self._ties = problem, mpc_ties(problem, self.tie_break)
-        self._sides = Sides(problem, mean_kw)
+        compact = self._take(problem)
+        self._ties, self._sides = mpc_ties(compact, self.tie_break), Sides(compact, mean_kw)
 
     def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
         """What was learnt of the demand still holds."""
         self._attach(problem, mean_future_kw(scenarios))
 
-    def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
+    def _first_flows_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def act(self, obs: np.ndarray) -> np.ndarray:
         obs = self._checked(obs)[0]
-        step = int(obs[OBS_STEP])
+        step = int(obs[STEP])
         try:
-            return action_of_flows(self.problem, self._first_flows_kw(step, obs))
+            return self.wiring.action(self._first_flows_kw(step, obs, self.wiring.read(obs)))
         except SolverError:
             self.fallbacks += 1
             self._drop_plans()
@@ -105,7 +101,7 @@ class MPCAgent(RollingPlanner):
         self.forecaster = _make_forecaster(forecaster)
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
-        super().fit(problem, scenarios)
+        scenarios.require_steps(problem.steps, "The training scenarios")
         self._attach(problem, mean_future_kw(scenarios))
         is_unseen = scenarios.age_days is not None and not problem.home.sees_current_step
         hedges = self.hedge and is_unseen and type(self.forecaster) in FORECASTERS.values()
@@ -130,16 +126,17 @@ class MPCAgent(RollingPlanner):
                 f"{type(self.forecaster).__name__}.forecast must return net load and hot water, each as "
                 f"{shape[1]} finite numbers (one per step that is left), with no hot water below 0"
             )
-        if self.problem.home.sees_current_step:
-            forecast_kw[0, 0] = net_load_kw(obs)
         return forecast_kw
 
-    def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
+    def _first_flows_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> np.ndarray:
+        problem, forecast_kw = self.problem.compact, self._forecast_kw(step, obs)
+        if problem.home.sees_current_step:
+            forecast_kw[0, 0] = net_load_kw(reading)
         if not self._plans:
             self._plans[0] = HorizonPlan(
-                self.problem, self._sides, self._ties, RESOLVERS[self.solver_name], self._errors_kw
+                problem, self._sides, self._ties, RESOLVERS[self.solver_name], self._errors_kw
             )
-        return self._plans[0].first_flows_kw(step, state_of(obs), self._forecast_kw(step, obs))
+        return self._plans[0].first_flows_kw(step, state_of(reading), forecast_kw)
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         names = {kind: name for name, kind in FORECASTERS.items()}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import inlined, kernel, vectorised
+from microgrid_env import jit
 
 PRIMAL_TOLERANCE = 1e-9
 DUAL_TOLERANCE = 1e-9
@@ -38,13 +38,13 @@ class Basis(NamedTuple):
     pivot_row: np.ndarray
 
 
-@vectorised
+@jit.vectorised
 def _add_multiple(target: np.ndarray, source: np.ndarray, factor: float) -> None:
     for index in range(len(target)):
         target[index] += factor * source[index]
 
 
-@inlined
+@jit.inlined
 def _column_times(matrix: Matrix, column: int, vector: np.ndarray) -> float:
     total = 0.0
     for entry in range(matrix.starts[column], matrix.starts[column + 1]):
@@ -52,14 +52,14 @@ def _column_times(matrix: Matrix, column: int, vector: np.ndarray) -> float:
     return total
 
 
-@kernel
+@jit.kernel
 def _add_solved_column(matrix: Matrix, basis: Basis, column: int, factor: float, target: np.ndarray) -> None:
     """target += factor · B⁻¹ · M[:, column]."""
     for entry in range(matrix.starts[column], matrix.starts[column + 1]):
         _add_multiple(target, basis.inverse[matrix.rows[entry]], factor * matrix.entries[entry])
 
 
-@kernel
+@jit.kernel
 def _follow_bounds(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray) -> bool:
     """Put each nonbasic variable at the bound that its reduced cost asks for. The basic ones follow."""
     change = basis.row_work[0]
@@ -81,7 +81,7 @@ def _follow_bounds(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarr
     return True
 
 
-@kernel
+@jit.kernel
 def _most_violated(basis: Basis, low: np.ndarray, high: np.ndarray) -> tuple[int, float]:
     """The place of the basic variable that is furthest outside its bounds, and the bound. −1 if none is."""
     leaving, worst, bound = -1, PRIMAL_TOLERANCE, 0.0
@@ -93,7 +93,7 @@ def _most_violated(basis: Basis, low: np.ndarray, high: np.ndarray) -> tuple[int
     return leaving, bound
 
 
-@kernel
+@jit.kernel
 def _ratio_test(basis: Basis, low: np.ndarray, high: np.ndarray, excess: float) -> int:
     """Harris's test: of the columns that can mend the leaving variable and nearly tie, the largest pivot."""
     longest, entering, largest = np.inf, -1, SMALLEST_PIVOT
@@ -113,7 +113,7 @@ def _ratio_test(basis: Basis, low: np.ndarray, high: np.ndarray, excess: float) 
     return entering
 
 
-@kernel
+@jit.kernel
 def _pivot(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray, place: int, bound: float) -> bool:
     inverse_row, solved = basis.row_work[0], basis.row_work[1]
     leaving = basis.basic[place]
@@ -146,7 +146,7 @@ def _pivot(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray, plac
     return True
 
 
-@kernel
+@jit.kernel
 def _is_primal_accurate(matrix: Matrix, basis: Basis) -> bool:
     residual = basis.row_work[0]
     residual[:] = 0
@@ -159,7 +159,7 @@ def _is_primal_accurate(matrix: Matrix, basis: Basis) -> bool:
     return wrong == 0
 
 
-@kernel
+@jit.kernel
 def _is_dual_accurate(matrix: Matrix, basis: Basis) -> bool:
     """The slacks' reduced costs are the rows' multipliers, from which all the others must follow."""
     multipliers = basis.reduced_costs[len(basis.values) - len(basis.basic) :]
@@ -172,7 +172,7 @@ def _is_dual_accurate(matrix: Matrix, basis: Basis) -> bool:
     return True
 
 
-@kernel
+@jit.kernel
 def reoptimise(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray, pivot_limit: int) -> bool:
     """Make `basis` optimal for these bounds. After False it is of no further use."""
     if not _follow_bounds(matrix, basis, low, high):

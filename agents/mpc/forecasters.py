@@ -5,10 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from agents.anomalies import Anomalies, per_kw, recency_weights
-from agents.base import hot_water_kw, mean_future_kw, net_load_kw
-from microgrid_env.model.names import LOAD, OBS_STEP, OBS_UNCERTAIN, PV
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from agents.base import HOT_WATER, LOAD, PV, STEP, Wiring, mean_future_kw, net_load_kw
+from microgrid_env import Problem, Scenarios
 
 
 class Forecaster(Protocol):
@@ -32,10 +30,10 @@ class MeanForecaster:
     mean_kw: np.ndarray  # net load and hot water, by step
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> None:
-        self.mean_kw = mean_future_kw(scenarios)
+        self.mean_kw, self._wiring = mean_future_kw(scenarios), Wiring(problem)
 
     def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        net_kw, water_kw = self.mean_kw[:, int(obs[OBS_STEP]) :].copy()
+        net_kw, water_kw = self.mean_kw[:, int(obs[STEP]) :].copy()
         return net_kw, water_kw
 
 
@@ -54,13 +52,14 @@ class ARForecaster(MeanForecaster):
 
     def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         net_kw, water_kw = super().forecast(obs)
-        step, ahead = int(obs[OBS_STEP]), int(self.sees_current_step)
+        step, ahead = int(obs[STEP]), int(self.sees_current_step)
+        reading = self._wiring.read(obs)
         if ahead < len(net_kw):
             net_kw[ahead] += self.slope[0, step + ahead] * (
-                net_load_kw(obs) - self.mean_kw[0, step + ahead - 1]
+                net_load_kw(reading) - self.mean_kw[0, step + ahead - 1]
             )
         water_kw[0] = max(
-            0.0, water_kw[0] + self.slope[1, step] * (hot_water_kw(obs) - self.mean_kw[1, step - 1])
+            0.0, water_kw[0] + self.slope[1, step] * (reading[HOT_WATER] - self.mean_kw[1, step - 1])
         )
         return net_kw, water_kw
 
@@ -76,6 +75,7 @@ class AnomalyForecaster(MeanForecaster):
     gain: np.ndarray  # kW of net load per kW of each, by that step and the steps from then on
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> None:
+        super().fit(problem, scenarios)
         load, pv = (Anomalies.of(each, problem, scenarios) for each in (scenarios.load_kw, scenarios.pv_kw))
         water_kw = (recency_weights(scenarios) * scenarios.hot_water_kw).sum(axis=0)
         self.mean_kw = np.stack([load.mean_kw - pv.mean_kw, water_kw])
@@ -92,8 +92,8 @@ class AnomalyForecaster(MeanForecaster):
 
     def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         net_kw, water_kw = super().forecast(obs)
-        step = int(obs[OBS_STEP])
-        deviation_kw = obs[[OBS_UNCERTAIN + LOAD, OBS_UNCERTAIN + PV]] - self.observed_mean_kw[:, step]
+        step = int(obs[STEP])
+        deviation_kw = self._wiring.read(obs)[[LOAD, PV]] - self.observed_mean_kw[:, step]
         carried_kw = (deviation_kw @ self.gain[step])[: len(net_kw)]
         net_kw[: len(carried_kw)] += carried_kw
         return net_kw, water_kw

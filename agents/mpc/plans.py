@@ -17,8 +17,7 @@ from agents.planning.grid_prices import (
 from agents.planning.program import Program
 from agents.planning.sides import Sides
 from agents.planning.stretch import Stretch, Ties, add_stretch
-from microgrid_env.model.names import CHARGE, DISCHARGE, HEATER, TANK_HEATER
-from microgrid_env.model.problem import Problem
+from microgrid_env import Problem
 
 TIE_BREAKS = ("early", "late")
 _ONE_FUTURE = np.ones(1)
@@ -32,13 +31,18 @@ def mpc_ties(problem: Problem, tie_break: str) -> Ties:
     """
     delay = np.arange(1.0, problem.steps + 1) * min(1, 96 / problem.steps)
     haste = delay[::-1]
-    flows = np.zeros((problem.steps, len(problem.grid_sign)))
-    # Early heating is rewarded, so that it also wins its tie with paying the final cost.
-    flows[:, TANK_HEATER] = 1e-6 * haste * (-1 if tie_break == "early" else 1)
-    # A surplus that is seen is stored, as that is free. One that is only forecast may turn into an import.
-    flows[:, CHARGE] = 3.1e-5 * (not problem.home.sees_current_step) + 1.3e-8 * delay
-    flows[:, DISCHARGE] = 3.7e-5 + 0.7e-8 * delay
-    flows[:, HEATER] = 1e-5 + 0.3e-8 * haste
+    by_role = {
+        # Early heating is rewarded, so that it also wins its tie with paying the final cost.
+        "refill": 1e-6 * haste * (-1 if tie_break == "early" else 1),
+        # A surplus that is seen is stored, as that is free. One only forecast may turn into an import.
+        "charge": 3.1e-5 * (not problem.home.sees_current_step) + 1.3e-8 * delay,
+        "discharge": 3.7e-5 + 0.7e-8 * delay,
+        "thermostat": 1e-5 + 0.3e-8 * haste,
+    }
+    roles = [flow.role for flow in problem.parts.flows]
+    flows = np.zeros((problem.steps, len(roles)))
+    for flow, role in enumerate(roles):
+        flows[:, flow] = by_role[role] * 1.17 ** roles[:flow].count(role)
     pieces = np.outer(haste + 1.9e-3 * haste**2, [0.0, 0.9e-7, 1.1e-7, 1.2e-7])
     pieces[:, CURTAILED] = 1.7e-7 * haste
     unit = max(
@@ -87,7 +91,7 @@ class HorizonPlan:
         self._problem, self._sides, self._stretch, self.resolver = problem, sides, stretch, resolver(program)
         self._states_before = np.vstack([start, stretch.states[0]])
         self._dynamics = stretch.dynamics[0] + len(program.costs())
-        self._forecast_columns = stretch.forecast_columns[:, 0]
+        self._forecast_columns = stretch.forecast_columns[0]
         self._open_bounds = program.bounds()
         self._bounds = self._open_bounds.copy()
         self._step, self._solution, self._is_settled = problem.steps, np.zeros(0), False
@@ -110,7 +114,7 @@ class HorizonPlan:
         if self._is_settled or was_settled:
             self._settle(step, state, future_kw[0])
         pinned = self._solution[before] if step else state
-        self._bounds[:, self._forecast_columns[:, step:]] = self._stretch.forecast_bounds(*future_kw)
+        self._bounds[:, self._forecast_columns[step:]] = self._stretch.forecast_bounds(*future_kw)
         if self._hedge:
             twofold = self._pieces[:, self._twofold == step]
             self._hedge.open(self._bounds, step, twofold if twofold.size else self._stretch.pieces[0, step])

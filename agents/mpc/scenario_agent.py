@@ -9,8 +9,7 @@ from agents.mpc.agent import RollingPlanner
 from agents.mpc.forecasters import regression_slope
 from agents.mpc.plans import FanPlan
 from agents.sddp.laws.quantize import quantize_with_cells
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Problem, Scenarios
 
 MOST_KEPT_PLANS = 100
 
@@ -68,17 +67,17 @@ class ScenarioMPCAgent(RollingPlanner):
         super()._attach(problem, mean_kw)
         self.stand_in_steps = self._sides.nonconvex
 
-    def _first_flows_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
+    def _first_flows_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> np.ndarray:
         arrays, length = self._arrays, min(self.branch_steps, self.problem.steps - step)
         weights = arrays["weights"][step, arrays["weights"][step] > 0]
         plan = self._plans.get(step) or FanPlan(
-            self.problem, self._sides.usual_terms, self._ties, step, length, weights
+            self.problem.compact, self._sides.usual_terms, self._ties, step, length, weights
         )
         if len(self._plans) < MOST_KEPT_PLANS:
             self._plans[step] = plan
         fan_kw = arrays["fan_kw"][step, :, : len(weights), :length].copy()
-        fan_kw[0] += arrays["slope"][step, :length] * net_load_kw(obs)
-        return plan.first_flows_kw(state_of(obs), fan_kw, arrays["mean_kw"][:, None, step + length :])
+        fan_kw[0] += arrays["slope"][step, :length] * net_load_kw(reading)
+        return plan.first_flows_kw(state_of(reading), fan_kw, arrays["mean_kw"][:, None, step + length :])
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         assert self.problem

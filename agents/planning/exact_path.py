@@ -14,8 +14,7 @@ import numpy as np
 from agents.planning.grid_prices import bill_table, grid_cost, kinks_kw
 from agents.planning.program import SolverError
 from agents.planning.two_way_store import TwoWayStore, change_kwh, power_for_kw, power_range_kw
-from microgrid_env.jit import inlined, kernel
-from microgrid_env.model.problem import Problem
+from microgrid_env import Problem, jit
 
 LEVEL, COST, SLOPE = range(3)
 MOST_MOVES = 6  # idle, two power limits, and the bill's three kinks
@@ -32,7 +31,7 @@ class _Work(NamedTuple):
     ends: np.ndarray  # V with k steps left is corners[ends[k] : ends[k + 1]]
 
 
-@inlined
+@jit.inlined
 def _list_moves(store: TwoWayStore, bill: Any, net_kw: float, may_discharge: bool, moves: np.ndarray) -> int:
     count, power_kw = 0, -store.discharge_kw if may_discharge else 0.0
     while True:
@@ -53,12 +52,12 @@ def _list_moves(store: TwoWayStore, bill: Any, net_kw: float, may_discharge: boo
         count, power_kw = count + 1, next_kw
 
 
-@inlined
+@jit.inlined
 def _on_line(corner: np.ndarray, level_kwh: float) -> float:
     return corner[COST] + corner[SLOPE] * (level_kwh - corner[LEVEL])
 
 
-@inlined
+@jit.inlined
 def _list_lines(future: np.ndarray, move_count: int, level_kwh: float, work: _Work) -> int:
     """The candidates for V from this level to the next event: each move, and the best corner between two."""
     count = 0
@@ -80,7 +79,7 @@ def _list_lines(future: np.ndarray, move_count: int, level_kwh: float, work: _Wo
     return count
 
 
-@inlined
+@jit.inlined
 def _append(corners: np.ndarray, first: int, end: int, level_kwh: float, cost: float, slope: float) -> int:
     if end > first + 1 and level_kwh - corners[end - 1, LEVEL] < SHORTEST_KWH:
         end -= 1
@@ -90,7 +89,7 @@ def _append(corners: np.ndarray, first: int, end: int, level_kwh: float, cost: f
     return end + 1
 
 
-@inlined
+@jit.inlined
 def _append_lowest(work: _Work, count: int, low_kwh: float, high_kwh: float, first: int, end: int) -> int:
     """Follow the lowest of the lines from one level to the other."""
     lines, line, offset_kwh = work.lines, 0, 0.0
@@ -111,7 +110,7 @@ def _append_lowest(work: _Work, count: int, low_kwh: float, high_kwh: float, fir
     return end
 
 
-@kernel
+@jit.kernel
 def _sweep(
     future: np.ndarray, move_count: int, level_kwh: float, high_kwh: float, work: _Work, first: int, end: int
 ) -> int:
@@ -135,7 +134,7 @@ def _sweep(
     return end
 
 
-@kernel
+@jit.kernel
 def _go_back(store: TwoWayStore, bills: np.ndarray, net_kw: np.ndarray, work: _Work) -> bool:
     corners, steps = work.corners, len(net_kw)
     for left in range(1, steps):
@@ -167,7 +166,7 @@ def _go_back(store: TwoWayStore, bills: np.ndarray, net_kw: np.ndarray, work: _W
     return True
 
 
-@kernel
+@jit.kernel
 def best_power_kw(
     store: TwoWayStore, bill: Any, nets_kw: np.ndarray, level_kwh: float, future: np.ndarray
 ) -> float:
@@ -202,7 +201,7 @@ def best_power_kw(
     return best_kw
 
 
-@kernel
+@jit.kernel
 def _go_forward(
     store: TwoWayStore, bills: np.ndarray, net_kw: np.ndarray, level_kwh: float, work: _Work, path: np.ndarray
 ) -> None:

@@ -4,9 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import inlined
-from microgrid_env.model.problem import Problem
-from microgrid_env.model.records import record_table
+from microgrid_env import Problem, jit
 
 # The pieces, from the largest surplus to the largest import.
 CURTAILED, EXPORTED, IMPORTED, ABOVE_LIMIT = range(4)
@@ -39,8 +37,8 @@ def true_terms(problem: Problem) -> Terms:
     sold = np.maximum(problem.export_price, 0) * (problem.export_limit_kw > 0)
     bought = problem.import_price
     slopes = np.column_stack([np.zeros(problem.steps), sold, bought, bought + problem.excess_price])
-    limits = (np.tile(each, (problem.steps, 1)) for each in (problem.flow_max_kw, problem.state_min))
-    return Terms(problem.step_hours * slopes, *limits)
+    floors = np.tile(problem.state_min, (problem.steps, 1))
+    return Terms(problem.step_hours * slopes, problem.flows.max_kw.copy(), floors)
 
 
 def nonconvex_steps(problem: Problem) -> np.ndarray:
@@ -64,10 +62,10 @@ def one_sided(slopes: np.ndarray, imports: Any) -> np.ndarray:
 def bill_table(problem: Problem) -> np.ndarray:
     """The true bill, as one record per step for `grid_cost`."""
     limits = {name: getattr(problem, name) for name in ("import_limit_kw", "export_limit_kw")}
-    return record_table(problem.steps, limits, {"slopes": true_terms(problem).slopes})
+    return jit.record_table(problem.steps, limits, {"slopes": true_terms(problem).slopes})
 
 
-@inlined
+@jit.inlined
 def grid_cost(bill: Any, net_kw: float) -> tuple[float, float]:
     """One step's bill for one net demand, and its slope."""
     slopes = bill.slopes
@@ -80,7 +78,7 @@ def grid_cost(bill: Any, net_kw: float) -> tuple[float, float]:
     return slopes[EXPORTED] * (net_kw + curtailed_kw) - slopes[CURTAILED] * curtailed_kw, slope
 
 
-@inlined
+@jit.inlined
 def kinks_kw(bill: Any) -> tuple[float, float, float]:
     """The net demands at which the bill's slope changes, in rising order."""
     return -bill.export_limit_kw, 0.0, bill.import_limit_kw

@@ -1,5 +1,6 @@
 """Building a linear program from arrays, and solving it with HiGHS with every status checked."""
 
+import math
 from typing import Any
 
 import highspy
@@ -26,7 +27,7 @@ class Program:
         block = np.empty((len(values), *shape))
         for index, value in enumerate(values):
             block[index] = value
-        blocks.append(block.reshape(len(values), -1))
+        blocks.append(block.reshape(len(values), math.prod(shape)))
         return np.arange(first, first + blocks[-1].shape[1], dtype=np.int32).reshape(shape)
 
     def columns(
@@ -81,6 +82,15 @@ class Program:
             whole = np.isin(np.arange(len(cost)), np.concatenate(self.integers))
             lp.integrality_ = [highspy.HighsVarType(int(each)) for each in whole]
         return lp
+
+
+def charge_shortfall(
+    program: Program, columns: np.ndarray, target: np.ndarray, price: np.ndarray, sign: Any = 1.0
+) -> None:
+    """Add price · max(0, sign · (target − column)) to the objective."""
+    rows = program.rows(columns.shape, low=sign * target)
+    program.put(rows, columns, sign)
+    program.put(rows, program.columns(columns.shape, price))
 
 
 def _require(status: highspy.HighsStatus) -> None:

@@ -21,7 +21,7 @@ from agents.planning.grid_prices import (
 from agents.planning.program import Program, Solver
 from agents.planning.stretch import Ties, add_stretch
 from agents.planning.two_way_store import TwoWayStore, other_flows
-from microgrid_env.model.problem import Problem
+from microgrid_env import Problem
 
 NEGLIGIBLE = 1e-7
 

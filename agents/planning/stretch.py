@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.planning.grid_prices import PIECE_SIGN, Terms, piece_widths_kw
-from agents.planning.program import Program, Solver
-from microgrid_env.model.names import INDOOR, TANK
-from microgrid_env.model.problem import Problem
+from agents.planning.program import Program, Solver, charge_shortfall
+from microgrid_env import Problem
 
 
 class Ties(NamedTuple):
@@ -38,19 +37,22 @@ class Stretch:
 
     @property
     def forecast_columns(self) -> np.ndarray:
-        """The columns whose bounds hold the future, in the order of `forecast_bounds`."""
-        return np.stack([self.net_load, self.served, self.states[..., TANK]])
+        """The columns whose bounds hold the future: shape (futures, steps, 1 + 2 × draws)."""
+        drawn = self.states[..., self.problem.draws.state]
+        return np.concatenate([self.net_load[..., None], self.served, drawn], axis=-1)
 
     def forecast_bounds(self, net_load_kw: np.ndarray, hot_water_kw: np.ndarray) -> np.ndarray:
-        """Lower and upper bounds of `forecast_columns`.
+        """Lower and upper bounds of `forecast_columns`, for as many of the last steps as are given.
 
-        The tank must have room before the draw. Bounding what is left after it says the same with no row.
+        A store must have room before its draw. Bounding what is left after it says the same with no row.
         """
-        capacity_kwh = self.problem.state_max[TANK]
-        bounds = np.zeros((2, 3, *np.shape(net_load_kw)))
-        bounds[:, 0] = net_load_kw
-        bounds[1, 1] = np.minimum(self.problem.draw_hours * hot_water_kw, capacity_kwh)
-        bounds[1, 2] = capacity_kwh - bounds[1, 1]
+        draws, end = self.problem.draws, int(self.steps[-1]) + 1
+        count, capacity_kwh = len(draws.state), self.problem.state_max[draws.state]
+        bounds = np.zeros((2, *net_load_kw.shape, 1 + 2 * count))
+        bounds[..., 0] = net_load_kw
+        asked_kwh = draws.asked_kwh(slice(end - net_load_kw.shape[-1], end), hot_water_kw)
+        bounds[1, ..., 1 : 1 + count] = served_kwh = np.minimum(asked_kwh, capacity_kwh)
+        bounds[1, ..., 1 + count :] = capacity_kwh - served_kwh
         return bounds
 
     def set_future(self, solver: Solver, net_load_kw: np.ndarray, hot_water_kw: np.ndarray) -> None:
@@ -69,7 +71,7 @@ def add_stretch(
 ) -> Stretch:
     """Add `steps`, once for each of the futures that `weights` weighs, from the state columns `start`.
 
-    The objective gains each cost that the plan can change. Hot water that is served earns the shortage price.
+    The objective gains each cost that the plan can change. What a draw is served earns its price.
     """
     shape = (len(weights), len(steps))
     weight, ties = weights[:, None, None], ties.at(steps)
@@ -78,14 +80,15 @@ def add_stretch(
         (*shape, len(problem.grid_sign)), weight * ties.flows, high=terms.flow_max_kw[steps]
     )
     states = program.columns((*shape, size), low=terms.state_min[steps], high=problem.state_max)
-    served = program.columns(shape, -weights[:, None] * problem.shortage_price[steps], high=0.0)
+    draws, priced, limits = problem.draws, problem.shortfalls, problem.limits
+    served = program.columns((*shape, len(draws.state)), -weight * draws.price[steps], high=0.0)
 
     dynamics = program.rows((*shape, size), problem.drift[steps], problem.drift[steps])
     before = np.concatenate([np.broadcast_to(start, (shape[0], size))[:, None], states[:, :-1]], axis=1)
     program.put(dynamics, states)
     program.put(dynamics[..., None], before[..., None, :], -problem.transition)
     program.put(dynamics[..., None], flows[..., None, :], -problem.effect[steps])
-    program.put(dynamics[..., TANK], served)
+    program.put(dynamics[..., draws.state], served)
 
     widths_kw = piece_widths_kw(problem)
     kept = np.flatnonzero([True, widths_kw[1] > 0, True, np.isfinite(widths_kw[2])])
@@ -97,18 +100,15 @@ def add_stretch(
     program.put(balance[..., None], flows, problem.grid_sign)
     program.put(balance[..., None], pieces, -PIECE_SIGN[kept])
 
-    if problem.discomfort_price:
-        followed = steps + 1 < problem.steps
-        cost = weights[:, None] * problem.discomfort_price * problem.step_hours
-        _charge_shortfall(program, states[:, followed, INDOOR], problem.aim_c[steps[followed] + 1], cost)
+    within = program.rows((*shape, limits.max_kw.shape[1]), high=limits.max_kw[steps])
+    program.put(within[..., None, :], flows[..., None], limits.weights)
+
+    followed = steps + 1 < problem.steps
+    for each in np.flatnonzero(priced.price.any(axis=0)):
+        aim, price = (values[steps[followed] + 1, each] for values in (priced.aim, priced.price))
+        levels = states[:, followed, priced.state[each]]
+        charge_shortfall(program, levels, aim, weights[:, None] * price, priced.sign[each])
     if steps[-1] == problem.steps - 1:
         for target, price in zip(*problem.end_shortfalls, strict=True):
-            _charge_shortfall(program, states[:, -1], target, weights[:, None] * price)
+            charge_shortfall(program, states[:, -1], target, weights[:, None] * price)
     return Stretch(problem, steps, flows, states, dynamics, balance, net_load, pieces, kept, served)
-
-
-def _charge_shortfall(program: Program, columns: np.ndarray, target: np.ndarray, price: np.ndarray) -> None:
-    """Add price · max(0, target − column) to the objective."""
-    rows = program.rows(columns.shape, low=target)
-    program.put(rows, columns)
-    program.put(rows, program.columns(columns.shape, price))

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import inlined
-from microgrid_env.model.problem import Problem
+from microgrid_env import Problem, jit
 
 
 class TwoWayStore(NamedTuple):
@@ -23,17 +22,26 @@ class TwoWayStore(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "TwoWayStore | None":
-        effect, limit_kw = problem.effect[0], problem.flow_max_kw
-        for state, discharge in np.argwhere((effect < 0) & (problem.grid_sign < 0)).tolist():
-            if problem.state_max[state] > 0:
+        """The first that is plain: it keeps its charge, and nothing but its two flows has to do with it."""
+        flows, effect = problem.flows, problem.effect[0]
+        is_bound = (flows.max_kw != problem.flow_max_kw).any(axis=0) | problem.limits.weights.any(axis=1)
+        for discharge in np.flatnonzero(problem.grid_sign < 0).tolist():
+            state, pair = int(flows.state[discharge]), flows.control == flows.control[discharge]
+            is_state = np.arange(len(effect)) == state
+            if (
+                (problem.transition[state] == is_state).all()
+                and (problem.transition[:, state] == is_state).all()
+                and (problem.effect[:, state] == effect[state] * pair).all()
+                and not (problem.effect[:, ~is_state][..., pair].any() or problem.drift[:, state].any())
+                and not (is_bound[pair].any() or state in (*problem.draws.state, *problem.shortfalls.state))
+            ):
                 charge = int(effect[state].argmax())
-                limits = (
+                numbers = (
                     problem.state_min[state],
                     problem.state_max[state],
-                    limit_kw[charge],
-                    limit_kw[discharge],
+                    *problem.flow_max_kw[[charge, discharge]],
                 )
-                numbers = *limits, effect[state, charge], -effect[state, discharge]
+                numbers += effect[state, charge], -effect[state, discharge]
                 return cls(state, charge, discharge, *map(float, numbers))
         return None
 
@@ -52,17 +60,17 @@ def other_flows(problem: Problem) -> np.ndarray:
     return acts
 
 
-@inlined
+@jit.inlined
 def change_kwh(store: TwoWayStore, power_kw: float) -> float:
     return power_kw * (store.stored_kwh_per_kw if power_kw > 0 else store.drawn_kwh_per_kw)
 
 
-@inlined
+@jit.inlined
 def power_for_kw(store: TwoWayStore, gain_kwh: float) -> float:
     return gain_kwh / (store.stored_kwh_per_kw if gain_kwh > 0 else store.drawn_kwh_per_kw)
 
 
-@inlined
+@jit.inlined
 def power_range_kw(store: TwoWayStore, level_kwh: float) -> tuple[float, float]:
     """What it can do in one step from this level. Below its minimum it cannot discharge."""
     return (

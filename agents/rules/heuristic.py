@@ -5,25 +5,26 @@ from typing import Any, Self
 import numpy as np
 
 from agents.base import Arrays, BuiltInAgent, net_load_kw, require_number, state_of
-from microgrid_env.model.names import HEATER, INDOOR, OBSERVATION, TANK, TANK_HEATER
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
-
-SETPOINT = OBSERVATION.index("setpoint_c")
+from microgrid_env import Problem, Scenarios
 
 
-def tank_power_kw(problem: Problem, tank_kwh: np.ndarray, target_kwh: Any) -> np.ndarray:
-    """The power that brings the tank to its target as fast as it can."""
-    kwh_per_kw = problem.effect[0, TANK, TANK_HEATER]
-    if not kwh_per_kw:
-        return np.zeros_like(tank_kwh)
-    return np.clip((target_kwh - tank_kwh) / kwh_per_kw, 0, problem.flow_max_kw[TANK_HEATER])
+def with_role(problem: Problem, role: str) -> list[int]:
+    return [place for place, flow in enumerate(problem.parts.flows) if flow.role == role]
+
+
+def target_of(problem: Problem, flow: int) -> int:
+    """The shortfall that a thermostat works against: on its store, and on the side that it pushes from."""
+    store, priced = problem.flows.state[flow], problem.shortfalls
+    return int(
+        np.flatnonzero((priced.state == store) & (priced.sign * problem.effect[0, store, flow] >= 0))[0]
+    )
 
 
 class HeuristicAgent(BuiltInAgent):
     """A thermostat, a tank that is kept at its starting level, and a battery that follows the net load.
 
     The heater runs at full power from when the room is below the setpoint until it is `margin_k` above.
+    Any other device does as one of these three, by the roles of its flows.
     """
 
     def __init__(self, margin_k: float = 1.0) -> None:
@@ -31,29 +32,47 @@ class HeuristicAgent(BuiltInAgent):
         self.reset()
 
     def fit(self, problem: Problem, scenarios: Scenarios | None = None) -> Self:
-        self._problem = problem
+        compact = self._take(problem)
+        self._refills, self._charges = with_role(compact, "refill"), with_role(compact, "charge")
+        targets = {
+            flow: compact.parts.shortfalls[target_of(compact, flow)]
+            for flow in with_role(compact, "thermostat")
+        }
+        self._thermostats = {
+            flow: (problem.parts.observation.index(each.target), each.sign) for flow, each in targets.items()
+        }
         return self
 
     def replan(self, problem: Problem, scenarios: Scenarios) -> None:
         self.fit(problem)
 
     def reset(self) -> None:
-        self._heating: Any = False
+        self._is_on = np.zeros((0, 0), bool)
 
     def act(self, obs: np.ndarray) -> np.ndarray:
         return self.act_batch(obs)[0]
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        obs, problem = self._checked(obs), self.problem
-        state, setpoint_c = state_of(obs), obs[:, SETPOINT]
-        if np.shape(self._heating) != setpoint_c.shape:  # another number of homes, so other episodes
-            self.reset()
-        too_warm = state[:, INDOOR] > setpoint_c + self.margin_k
-        self._heating = (state[:, INDOOR] < setpoint_c) | (self._heating & ~too_warm)
-        heater_kw = self._heating * problem.flow_max_kw[HEATER]
-        tank_kw = tank_power_kw(problem, state[:, TANK], problem.end_target[TANK])
-        battery_kw = -(net_load_kw(obs) + heater_kw + tank_kw)
-        return problem.kw_to_action(np.column_stack([battery_kw, heater_kw, tank_kw]))
+        obs, problem = self._checked(obs), self.problem.compact
+        reading, limit_kw, served = self.wiring.read(obs), problem.flow_max_kw, problem.flows.state
+        levels, flows_kw = state_of(reading)[:, served], np.zeros((len(obs), len(limit_kw)))
+        if self._is_on.shape != flows_kw.shape:  # another number of homes, so other episodes
+            self._is_on = np.zeros(flows_kw.shape, bool)
+        net_kw = net_load_kw(reading)
+        for flow, (column, sign) in self._thermostats.items():
+            level, target = sign * levels[:, flow], sign * obs[:, column]
+            self._is_on[:, flow] = (level < target) | (
+                self._is_on[:, flow] & (level <= target + self.margin_k)
+            )
+            flows_kw[:, flow] = self._is_on[:, flow] * limit_kw[flow]
+            net_kw += flows_kw[:, flow]
+        for flow in self._refills:
+            lacking = problem.end_target[served[flow]] - levels[:, flow]
+            flows_kw[:, flow] = np.clip(lacking / problem.effect[0, served[flow], flow], 0, limit_kw[flow])
+            net_kw += flows_kw[:, flow]
+        for flow in self._charges:  # a negative charge asks for a discharge
+            flows_kw[:, flow] = -net_kw / len(self._charges)
+        return self.wiring.action(flows_kw)
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         return {"margin_k": self.margin_k}, {}

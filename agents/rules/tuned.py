@@ -5,25 +5,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from agents.base import Arrays, BuiltInAgent, net_load_kw, require_count, require_number, state_of
-from microgrid_env.jit import inlined, kernel
-from microgrid_env.model.names import (
-    BATTERY,
-    CHARGE,
-    CONTROLS,
-    HEATER,
-    HOT_WATER,
-    INDOOR,
+from agents.base import (
     LOAD,
-    OBS_STEP,
-    OUTCOMES,
     PV,
-    TANK,
-    TANK_HEATER,
+    STEP,
+    Arrays,
+    BuiltInAgent,
+    require_count,
+    require_number,
+    state_of,
 )
-from microgrid_env.model.physics import advance
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from agents.rules.heuristic import target_of
+from microgrid_env import Problem, Scenarios, advance, jit
 
 CHEAP_SHARE = 0.25  # off-peak is the lowest quarter of the horizon's range of prices
 MOST_TUNING_SCENARIOS = 200
@@ -46,80 +39,108 @@ _HIGHEST = Settings(8, 3, 4, 4, 1, 1, 1, 1, 1)
 _FIRST_GUESS = Settings(2, 0.5, 0, 1, 0.5, 0.5, 0, 0, 0)
 
 
-@inlined
-def _filling_kw(row: Any, state: np.ndarray, store: int, flow: int, fraction: float) -> float:
-    """The power that takes a store to this share of its capacity in one step. Negative if it is above."""
-    kwh_per_kw = row.effect[store, flow]
-    return (fraction * row.state_max[store] - state[store]) / kwh_per_kw if kwh_per_kw else 0.0
+REFILL, THERMOSTAT, CHARGE, DISCHARGE = range(4)
+_ROLES = ("refill", "thermostat", "charge", "discharge")
 
 
-@inlined
-def _rule_kw(
-    rule: Settings, row: Any, aim_c: float, off_peak: bool, state: np.ndarray, net_kw: float
-) -> tuple[float, float, float]:
-    limit_kw, surplus_kw = row.flow_max_kw, max(0.0, -net_kw)
-    target = max(rule.tank_fraction, rule.tank_off_peak_fraction) if off_peak else rule.tank_fraction
-    tank_kw = max(_filling_kw(row, state, TANK, TANK_HEATER, target), rule.solar_tank_share * surplus_kw)
-    tank_kw = max(0.0, min(tank_kw, limit_kw[TANK_HEATER], _filling_kw(row, state, TANK, TANK_HEATER, 1.0)))
-    heater_kw = limit_kw[HEATER] * (aim_c + rule.preheat_k * off_peak - state[INDOOR]) / rule.band_k
-    if state[INDOOR] < aim_c + _HIGHEST.preheat_k:
-        heater_kw = max(heater_kw, rule.solar_heater_share * (surplus_kw - tank_kw))
-    heater_kw = max(0.0, min(heater_kw, limit_kw[HEATER]))
-    battery_kw = following_kw = -(net_kw + heater_kw + tank_kw)
-    if off_peak:
-        battery_kw = max(battery_kw, _filling_kw(row, state, BATTERY, CHARGE, rule.battery_off_peak_fraction))
-    return min(battery_kw, following_kw + row.import_limit_kw), heater_kw, tank_kw
+class _Schedule(NamedTuple):
+    """`order` lists the flows by `role`. A thermostat's `aim` is by step, and times its `sign`."""
+
+    role: np.ndarray
+    order: np.ndarray
+    sign: np.ndarray
+    aim: np.ndarray
+    off_peak: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, rule: Settings) -> "_Schedule":
+        role = np.array([_ROLES.index(flow.role) for flow in problem.parts.flows], np.int64)
+        ahead = np.arange(problem.steps)[:, None] + np.arange(round(rule.lead_hours / problem.step_hours) + 1)
+        sign, aim, price = np.ones(len(role)), np.zeros((problem.steps, len(role))), problem.import_price
+        for flow in np.flatnonzero(role == THERMOSTAT).tolist():
+            sign[flow] = problem.shortfalls.sign[place := target_of(problem, flow)]
+            target = sign[flow] * problem.shortfalls.target[:, place]
+            aim[:, flow] = target[np.minimum(ahead, problem.steps - 1)].max(axis=1) + rule.margin_k
+        off_peak = price < price.min() + CHEAP_SHARE * np.ptp(price)
+        return cls(role, np.argsort(role, kind="stable"), sign, aim, off_peak)
 
 
-@kernel
+@jit.inlined
+def _filling_kw(row: Any, state: np.ndarray, flow: int, fraction: float) -> float:
+    """The power that takes a flow's store to this share of its capacity in one step. Negative if above."""
+    store = row.flows_state[flow]
+    return (fraction * row.state_max[store] - state[store]) / row.effect[store, flow]
+
+
+@jit.inlined
+def _apply_rule(
+    rule: Settings, schedule: _Schedule, row: Any, step: int, state: np.ndarray, net_kw: float, flows_kw: Any
+) -> None:
+    """Each flow in turn adds to the net load, so that the battery meets what the others leave."""
+    surplus_kw, off_peak, used_kw, power_kw = max(0.0, -net_kw), schedule.off_peak[step], 0.0, 0.0
+    for place in range(len(row.grid_sign)):
+        flow = schedule.order[place]
+        role, limit_kw = schedule.role[flow], row.flow_max_kw[flow]
+        if role == REFILL:
+            target = max(rule.tank_fraction, rule.tank_off_peak_fraction) if off_peak else rule.tank_fraction
+            power_kw = max(_filling_kw(row, state, flow, target), rule.solar_tank_share * surplus_kw)
+            power_kw = max(0.0, min(power_kw, limit_kw, _filling_kw(row, state, flow, 1.0)))
+        elif role == THERMOSTAT:
+            level, aim = schedule.sign[flow] * state[row.flows_state[flow]], schedule.aim[step, flow]
+            power_kw = limit_kw * (aim + rule.preheat_k * off_peak - level) / rule.band_k
+            if level < aim + _HIGHEST.preheat_k:
+                power_kw = max(power_kw, rule.solar_heater_share * surplus_kw)
+            power_kw = max(0.0, min(power_kw, limit_kw))
+        elif role == CHARGE:
+            power_kw = following_kw = -(net_kw + used_kw)
+            if off_peak:
+                power_kw = max(power_kw, _filling_kw(row, state, flow, rule.battery_off_peak_fraction))
+            power_kw = min(power_kw, following_kw + row.import_limit_kw)
+            for other in range(len(row.grid_sign)):
+                if row.flows_control[other] == row.flows_control[flow]:
+                    flows_kw[other] = max(0.0, row.grid_sign[other] * power_kw)
+            power_kw = min(max(power_kw, _filling_kw(row, state, flow, 0.0)), limit_kw)
+        else:
+            break
+        if role != CHARGE:
+            flows_kw[flow] = power_kw
+        used_kw, surplus_kw = used_kw + power_kw, surplus_kw - power_kw
+
+
+@jit.kernel
 def _total_cost(
     rule: Settings,
+    schedule: _Schedule,
     table: np.ndarray,
-    aim_c: np.ndarray,
-    off_peak: np.ndarray,
     sees: bool,
     uncertain_kw: np.ndarray,
     states: np.ndarray,
+    work: np.ndarray,
     outcome: np.ndarray,
 ) -> float:
-    total, steps = 0.0, len(uncertain_kw)
+    """`uncertain_kw` is by step and home: load, hot water and PV."""
+    total, steps, flows_kw, after = 0.0, len(uncertain_kw), work[0], work[1]
     for step in range(steps):
-        metered = step if sees else step - 1
+        row, metered, last = table[step], step if sees else step - 1, step == steps - 1
         for home in range(len(states)):
-            net_kw = (
-                uncertain_kw[metered, home, LOAD] - uncertain_kw[metered, home, PV] if metered >= 0 else 0.0
-            )
-            power_kw = _rule_kw(rule, table[step], aim_c[step], off_peak[step], states[home], net_kw)
-            drawn = uncertain_kw[step, home]
-            drawn_kw = drawn[LOAD], drawn[HOT_WATER], drawn[PV]
-            total += advance(table[step], states[home], power_kw, drawn_kw, step == steps - 1, outcome)
+            net_kw = uncertain_kw[metered, home, 0] - uncertain_kw[metered, home, 2] if metered >= 0 else 0.0
+            _apply_rule(rule, schedule, row, step, states[home], net_kw, flows_kw)
+            total += advance(row, states[home], flows_kw, uncertain_kw[step, home], last, after, outcome)
     return total
 
 
-@kernel
+@jit.kernel
 def _decide(
     rule: Settings,
+    schedule: _Schedule,
     table: np.ndarray,
-    aim_c: np.ndarray,
-    off_peak: np.ndarray,
-    steps: np.ndarray,
+    readings: np.ndarray,
     states: np.ndarray,
-    net_kw: np.ndarray,
-    power_kw: np.ndarray,
+    flows_kw: np.ndarray,
 ) -> None:
-    for home, step in enumerate(steps):
-        decided = _rule_kw(rule, table[step], aim_c[step], off_peak[step], states[home], net_kw[home])
-        power_kw[home, 0], power_kw[home, 1], power_kw[home, 2] = decided
-
-
-def _aim_c(problem: Problem, rule: Settings) -> np.ndarray:
-    ahead = np.arange(problem.steps)[:, None] + np.arange(round(rule.lead_hours / problem.step_hours) + 1)
-    return problem.setpoint_c[np.minimum(ahead, problem.steps - 1)].max(axis=1) + rule.margin_k
-
-
-def _off_peak(problem: Problem) -> np.ndarray:
-    price = problem.import_price
-    return price < price.min() + CHEAP_SHARE * np.ptp(price)
+    for home, reading in enumerate(readings):
+        step, net_kw = int(reading[STEP]), reading[LOAD] - reading[PV]
+        _apply_rule(rule, schedule, table[step], step, states[home], net_kw, flows_kw[home])
 
 
 class TunedRuleAgent(BuiltInAgent):
@@ -140,16 +161,17 @@ class TunedRuleAgent(BuiltInAgent):
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
         scenarios.require_steps(problem.steps, "The training scenarios")
-        uncertain_kw, off_peak = scenarios[:MOST_TUNING_SCENARIOS].by_step(), _off_peak(problem)
-        starts, sees = np.tile(problem.start, (uncertain_kw.shape[1], 1)), problem.home.sees_current_step
-        outcome = np.empty(len(OUTCOMES))
+        compact, uncertain_kw = problem.compact, scenarios[:MOST_TUNING_SCENARIOS].by_step()
+        starts, sees = np.tile(compact.start, (uncertain_kw.shape[1], 1)), problem.home.sees_current_step
+        work = (
+            np.empty((2, len(compact.start) + len(compact.grid_sign))),
+            np.empty(len(compact.parts.outcomes)),
+        )
 
         def cost(values: np.ndarray) -> float:
             rule = Settings(*values.tolist())
-            aim_c = _aim_c(problem, rule)
-            return _total_cost(
-                rule, problem.table, aim_c, off_peak, sees, uncertain_kw, starts.copy(), outcome
-            )
+            schedule = _Schedule.of(compact, rule)
+            return _total_cost(rule, schedule, compact.table, sees, uncertain_kw, starts.copy(), *work)
 
         limits, random = list(zip(_LOWEST, _HIGHEST, strict=True)), np.random.default_rng(self.seed)
         best = differential_evolution(
@@ -167,24 +189,16 @@ class TunedRuleAgent(BuiltInAgent):
         return self
 
     def replan(self, problem: Problem, scenarios: Scenarios | None = None) -> None:
-        self._problem, self._schedule = problem, (_aim_c(problem, self.settings), _off_peak(problem))
+        self._schedule = _Schedule.of(self._take(problem), self.settings)
 
     def act(self, obs: np.ndarray) -> np.ndarray:
         return self.act_batch(obs)[0]
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        obs = self._checked(obs)
-        power_kw, steps = np.empty((len(obs), len(CONTROLS))), obs[:, OBS_STEP].astype(np.int64)
-        _decide(
-            self.settings,
-            self.problem.table,
-            *self._schedule,
-            steps,
-            state_of(obs).copy(),
-            net_load_kw(obs),
-            power_kw,
-        )
-        return self.problem.kw_to_action(power_kw)
+        readings, problem = self.wiring.read(self._checked(obs)), self.problem.compact
+        flows_kw = np.empty((len(readings), len(problem.grid_sign)))
+        _decide(self.settings, self._schedule, problem.table, readings, state_of(readings).copy(), flows_kw)
+        return self.wiring.action(flows_kw)
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         assert self.problem

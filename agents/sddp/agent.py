@@ -8,9 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from agents.base import (
+    HOT_WATER,
+    LOAD,
+    PV,
+    STEP,
     Arrays,
     Planner,
-    action_of_flows,
     mean_future_kw,
     net_load_kw,
     require_choice,
@@ -31,7 +34,7 @@ from agents.sddp.solvers.compiled import CompiledSolver
 from agents.sddp.solvers.highs import HighsSolver
 from agents.sddp.solvers.interface import StageSolver
 from agents.sddp.solvers.stage_lp import Model, solve_stage
-from agents.sddp.stages import stage_table
+from agents.sddp.stages import stage_table, state_count
 from agents.sddp.training import (
     WINDOW,
     Gap,
@@ -44,42 +47,32 @@ from agents.sddp.training import (
     iterate,
     policy_gap,
 )
-from microgrid_env.jit import kernel
-from microgrid_env.model.names import HOT_WATER, INDOOR, LOAD, OBS_STEP, OBS_UNCERTAIN, PV
-from microgrid_env.model.physics import write_action_of_flows
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Problem, Scenarios, jit
 
 SOLVERS: dict[str, type[StageSolver]] = {"compiled": CompiledSolver, "highs": HighsSolver}
 MOST_ITERATIONS = 3000
 BOUND_PASSES = 40
 
 
-@kernel
-def _find_regimes(regimes: Regimes, obs: np.ndarray, seen: np.ndarray) -> None:
-    for row in range(len(obs)):
-        net_kw = obs[row, OBS_UNCERTAIN + LOAD] - obs[row, OBS_UNCERTAIN + PV]
+@jit.kernel
+def _find_regimes(regimes: Regimes, readings: np.ndarray, seen: np.ndarray) -> None:
+    for row, reading in enumerate(readings):
         seen[row].regime = regime_of(
-            regimes, int(obs[row, OBS_STEP]), net_kw, obs[row, OBS_UNCERTAIN + HOT_WATER]
+            regimes, int(reading[STEP]), reading[LOAD] - reading[PV], reading[HOT_WATER]
         )
 
 
-@kernel
+@jit.kernel
 def _decide(
-    model: Model,
-    limit_kw: np.ndarray,
-    obs: np.ndarray,
-    states: np.ndarray,
-    seen: np.ndarray,
-    actions: np.ndarray,
-    first: int,
+    model: Model, readings: np.ndarray, states: np.ndarray, seen: np.ndarray, flows_kw: np.ndarray, first: int
 ) -> int:
-    """Fill `actions` from row `first` on. Returns the row that failed, or the number of rows."""
-    for row in range(first, len(obs)):
-        if not solve_stage(model, int(obs[row, OBS_STEP]), states[row], seen[row], False):
+    """Fill `flows_kw` from row `first` on. Returns the row that failed, or the number of rows."""
+    for row in range(first, len(readings)):
+        if not solve_stage(model, int(readings[row, STEP]), states[row], seen[row], False):
             return row
-        write_action_of_flows(limit_kw, model.work[0].z, actions[row])
-    return len(obs)
+        for flow in range(flows_kw.shape[1]):
+            flows_kw[row, flow] = model.work[0].z[flow]
+    return len(readings)
 
 
 class SDDPAgent(Planner):
@@ -163,12 +156,13 @@ class SDDPAgent(Planner):
         """For the variant whose state ends with the deviations of load and PV, as `stage_table` takes it."""
         return None
 
-    def _deviations_kw(self, obs: np.ndarray) -> np.ndarray | None:
+    def _deviations_kw(self, readings: np.ndarray) -> np.ndarray | None:
         return None
 
     def _attach(self, problem: Problem, solver: StageSolver, regimes: Regimes, terms: Terms) -> None:
         self._earlier_handovers, self._first_step = self.handovers, 0
-        self._problem, self._solver, self._regimes, self._terms = problem, solver, regimes, terms
+        self._solver, self._regimes, self._terms = solver, regimes, terms
+        self._take(problem)
         self.stand_in_steps = nonconvex_steps(problem)
 
     def _stopping_rules(
@@ -188,19 +182,18 @@ class SDDPAgent(Planner):
         """Train. Interrupted after its first iteration, the agent keeps the policy reached so far."""
         scenarios.require_steps(problem.steps, "The training scenarios")
         lattice, regimes = self._lattice(problem, scenarios, self.points)
+        compact = problem.compact
         try:
-            terms = Sides(problem, mean_future_kw(scenarios)).usual_terms
+            terms = Sides(compact, mean_future_kw(scenarios)).usual_terms
         except SolverError:
-            terms, self.fallbacks = importing_terms(problem), self.fallbacks + 1
-        stages = stage_table(problem, terms, self._carry())
-        start, random = np.zeros(stages["drift"].shape[1]), np.random.default_rng(self.seed)
-        start[: len(problem.start)] = planning_state(problem, problem.start)
-        cuts = Cuts.with_final_cost(problem, lattice.regimes, len(start))
+            terms, self.fallbacks = importing_terms(compact), self.fallbacks + 1
+        stages = stage_table(compact, terms, self._carry())
+        start, random = np.zeros(state_count(stages)), np.random.default_rng(self.seed)
+        start[: len(compact.start)] = planning_state(compact, compact.start)
+        cuts = Cuts.with_final_cost(compact, lattice.regimes, len(start))
         solver = SOLVERS[self.solver_name](stages, lattice, cuts, self.risk)
-        # The first step's discomfort is in no stage, as no decision can change it.
-        opening = (
-            problem.step_hours * problem.discomfort_price * max(0, problem.setpoint_c[0] - start[INDOOR])
-        )
+        # The first step's shortfalls are in no stage, as no decision can change them.
+        opening = float(compact.shortfalls.charged(0, start).sum())
         measure = partial(policy_gap, solver, start, random)
         goal, limits = self._stopping_rules(problem, measure, first_states(stages, start).shape[1] > 1)
         self.log = []
@@ -235,30 +228,30 @@ class SDDPAgent(Planner):
 
     def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
         """Train again on the rest of the plan, from where the home is now."""
-        step = int(obs[OBS_STEP])
-        self.fit(problem.from_step(step, state_of(obs)), scenarios.from_step(step))
+        step = int(obs[STEP])
+        self.fit(problem.from_step(step, obs[1 : 1 + len(problem.start)]), scenarios.from_step(step))
         self._first_step, self.stand_in_steps = step, nonconvex_steps(problem)
 
-    def _situations(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each observation: the stage's state, and the point that the decision comes after."""
-        states, seen, sees = state_of(obs), np.zeros(len(obs), POINT), self.problem.home.sees_current_step
+    def _situations(self, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each reading: the stage's state, and the point that the decision comes after."""
+        states, seen = state_of(readings), np.zeros(len(readings), POINT)
         if self._regimes.size > 1:
-            _find_regimes(self._regimes, obs, seen)
-        if sees:
-            seen["net_load_kw"] = net_load_kw(obs)
-        if (deviations_kw := self._deviations_kw(obs)) is None:
+            _find_regimes(self._regimes, readings, seen)
+        if sees := self.problem.home.sees_current_step:
+            seen["net_load_kw"] = net_load_kw(readings)
+        if (deviations_kw := self._deviations_kw(readings)) is None:
             return states.copy(), seen
         # Where the step is seen, its deviations are known whole, and nothing is left to carry over.
         seen["shocks_kw"] = deviations_kw * sees
         return np.hstack([states, deviations_kw * (not sees)]), seen
 
-    def _flows_kw(self, obs: np.ndarray) -> np.ndarray:
-        states, seen = self._situations(obs[None])
-        return self.solver.solve(int(obs[OBS_STEP]), states[0], seen[0]).flows_kw
+    def _flows_kw(self, reading: np.ndarray) -> np.ndarray:
+        states, seen = self._situations(reading[None])
+        return self.solver.solve(int(reading[STEP]), states[0], seen[0]).flows_kw
 
     def _act_alone(self, obs: np.ndarray) -> np.ndarray:
         try:
-            return action_of_flows(self.problem, self._flows_kw(obs))
+            return self.wiring.action(self._flows_kw(self.wiring.read(obs)))
         except SolverError:
             self.fallbacks += 1
             return HeuristicAgent().fit(self.problem).act(obs)
@@ -267,14 +260,16 @@ class SDDPAgent(Planner):
         return self.act_batch(obs)[0]
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        obs, solver = self._checked(obs), self.solver
+        obs, solver, wiring = self._checked(obs), self._solver, self.wiring
         if not isinstance(solver, CompiledSolver):
             return np.array([self._act_alone(row) for row in obs])
-        actions, row = np.empty((len(obs), 3), np.float32), 0
-        given = solver.model, self.problem.flow_max_kw, obs, *self._situations(obs), actions
-        while (row := _decide(*given, row)) < len(obs):
+        readings, flows_kw = wiring.read(obs), np.zeros((len(obs), self._terms.flow_max_kw.shape[1]))
+        given, row, failed = (solver.model, readings, *self._situations(readings), flows_kw), -1, []
+        while (row := _decide(*given, row + 1)) < len(obs):
+            failed.append(row)
+        actions = wiring.action(flows_kw)
+        for row in failed:
             actions[row] = self._act_alone(obs[row])
-            row += 1
         return actions
 
     def _settings(self) -> dict[str, Any]:
@@ -282,14 +277,18 @@ class SDDPAgent(Planner):
         return {"points": self.points, "solver": self.solver_name, "seed": self.seed, **risk}
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
-        arrays = storage.to_arrays(self.solver, self._regimes, self._terms) | {"log": np.array(self.log)}
+        arrays = storage.to_arrays(self.problem, self.solver, self._regimes, self._terms) | {
+            "log": np.array(self.log)
+        }
         return {"options": self._settings(), "diagnostics": _finite(self.diagnostics)}, arrays
 
     def _restore(self, problem: Problem, arrays: Arrays) -> Self:
         terms = storage.terms_from_arrays(arrays, problem)
-        stages = stage_table(problem, terms, self._carry())
+        stages = stage_table(problem.compact, terms, self._carry())
         self._attach(
-            problem, *storage.from_arrays(arrays, SOLVERS[self.solver_name], stages, self.risk), terms
+            problem,
+            *storage.from_arrays(arrays, problem, SOLVERS[self.solver_name], stages, self.risk),
+            terms,
         )
         self.log = [Iteration(*row) for row in arrays["log"].tolist()]
         return self

@@ -9,14 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from agents.anomalies import Anomalies, per_kw
-from agents.base import Arrays, stored_array
+from agents.base import LOAD, PV, STEP, Arrays, stored_array
 from agents.sddp.agent import SDDPAgent
 from agents.sddp.laws.lattice import NOTHING, SHOCKS, Lattice, put_law
 from agents.sddp.laws.quantize import Law, quantize, quantize_with_cells
 from agents.sddp.laws.regimes import Regimes
-from microgrid_env.model.names import LOAD, OBS_STEP, OBS_UNCERTAIN, PV
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Problem, Scenarios
 
 POOL_HOURS = 0.5
 WANTED_SAMPLES = 300
@@ -68,9 +66,8 @@ class AnomalySDDPAgent(SDDPAgent):
     def _carry(self) -> np.ndarray:
         return self._memory.carry
 
-    def _deviations_kw(self, obs: np.ndarray) -> np.ndarray:
-        observed_kw = obs[:, [OBS_UNCERTAIN + LOAD, OBS_UNCERTAIN + PV]]
-        return observed_kw - self._memory.observed_mean_kw[obs[:, OBS_STEP].astype(int)]
+    def _deviations_kw(self, readings: np.ndarray) -> np.ndarray:
+        return readings[:, [LOAD, PV]] - self._memory.observed_mean_kw[readings[:, STEP].astype(int)]
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         settings, arrays = super().export_policy()

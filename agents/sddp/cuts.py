@@ -1,19 +1,19 @@
 """The cuts that bound each value function from below, and their selection."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import inlined, kernel, vectorised
-from microgrid_env.model.problem import Problem
+from microgrid_env import Problem, jit
 
 _FIRST_CAPACITY = 64
 GAIN = 1e-9  # a cut that raises the bound by less is not kept
 
 
 class Cuts(NamedTuple):
-    """V[step, regime](x) ≥ slope · x + intercept. The discomfort of `step` itself is not part of V.
+    """V[step, regime](x) ≥ slope · x + intercept. The shortfalls of `step` itself are not part of V.
 
     `planes` has shape (steps + 1, regimes, states + 1, capacity): a cut is a column, with its intercept last,
     so that scans vectorise. `origins` has the state at which each was made.
@@ -43,7 +43,7 @@ class Cuts(NamedTuple):
             order = np.argsort(-target)
             lines = np.cumsum([(0, 0), *zip(-price[order], (price * target)[order], strict=True)], axis=0)
             pieces.append(np.unique(lines, axis=0)[::-1])
-        chosen = np.array(list(itertools.product(*pieces)))
+        chosen = np.reshape(list(itertools.product(*pieces)), (math.prod(map(len, pieces)), states, 2))
         cuts = cls.blank(problem.steps, regimes, states, max(_FIRST_CAPACITY, len(chosen)))
         cuts.planes[-1, :, :, : len(chosen)] = np.column_stack([chosen[..., 0], chosen[..., 1].sum(axis=1)]).T
         cuts.counts[-1] = len(chosen)
@@ -65,7 +65,7 @@ class Cuts(NamedTuple):
         )
 
 
-@vectorised
+@jit.vectorised
 def heights(planes: np.ndarray, count: int, point: np.ndarray, values: np.ndarray) -> None:
     """Fill `values` with the height at `point` of each of the first `count` planes."""
     last = len(planes) - 1
@@ -77,7 +77,7 @@ def heights(planes: np.ndarray, count: int, point: np.ndarray, values: np.ndarra
             values[plane] += planes[entry, plane] * coordinate
 
 
-@inlined
+@jit.inlined
 def highest(planes: np.ndarray, count: int, point: np.ndarray, values: np.ndarray) -> tuple[int, float]:
     """The highest plane at `point` and its height, or (−1, −∞) if there is none."""
     heights(planes, count, point, values)
@@ -88,12 +88,12 @@ def highest(planes: np.ndarray, count: int, point: np.ndarray, values: np.ndarra
     return best, height
 
 
-@kernel
+@jit.kernel
 def bound_at(cuts: Cuts, step: int, regime: int, state: np.ndarray, values: np.ndarray) -> float:
     return highest(cuts.planes[step, regime], cuts.counts[step, regime], state, values)[1]
 
 
-@kernel
+@jit.kernel
 def add_cut(
     cuts: Cuts, step: int, regime: int, state: np.ndarray, value: float, slope: np.ndarray, values: np.ndarray
 ) -> None:
@@ -109,7 +109,7 @@ def add_cut(
     cuts.counts[step, regime] = place + 1
 
 
-@kernel
+@jit.kernel
 def select_cuts(cuts: Cuts, values: np.ndarray, wanted: np.ndarray) -> None:
     """Keep the cuts that are highest at some cut's origin: level-1 dominance (de Matos et al.)."""
     for step in range(len(cuts.counts) - 1):

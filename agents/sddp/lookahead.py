@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from agents.base import Arrays, hot_water_kw, net_load_kw, require_count, state_of, stored_array
+from agents.base import HOT_WATER, STEP, Arrays, net_load_kw, require_count, state_of, stored_array
 from agents.mpc.forecasters import regression_slope
 from agents.planning.grid_prices import planning_state
 from agents.sddp.agent import SDDPAgent
@@ -14,11 +14,7 @@ from agents.sddp.laws.regimes import DRAWING_KW, Pool, bin_edges_kw, enough
 from agents.sddp.solvers.compiled import CompiledSolver
 from agents.sddp.solvers.interface import Path
 from agents.sddp.storage import points_from_array, points_to_array
-from microgrid_env.envs.simulator import Simulator
-from microgrid_env.errors import InputError
-from microgrid_env.model.names import OBS_STEP
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import InputError, Problem, Scenarios, Simulator
 
 REHEARSALS = 12
 BINS = 4
@@ -91,9 +87,11 @@ class MPCSDDPAgent(SDDPAgent):
     def _rehearse(self, scenario: Scenarios) -> None:
         """Add cuts where this policy goes. The offline passes made them only where plain SDDP goes."""
         simulator = Simulator(self.problem, scenario.by_step())
-        path, obs = Path.standing_at(self.problem.start, self.problem.steps), simulator.observe()
-        for step in range(self.problem.steps):
-            path.states[step] = planning_state(self.problem, simulator.state[0])
+        problem, obs = self.problem.compact, simulator.observe()
+        path, states = Path.standing_at(problem.start, problem.steps), self.problem.parts.states
+        for step in range(problem.steps):
+            state = simulator.state[0, [states.index(name) for name in problem.parts.states]]
+            path.states[step] = planning_state(problem, state)
             obs = simulator.advance(self.act_batch(obs))[0]
         self.solver.backward(path)
 
@@ -107,17 +105,17 @@ class MPCSDDPAgent(SDDPAgent):
         moved = lattice.seen if self.problem.home.sees_current_step else lattice.unseen
         moved["net_load_kw"] += outlook.slope[step, case, :length, None, None] * net_kw
         count = offline.cuts.counts[step + length, 0]
-        cuts = Cuts.blank(length, 1, len(self.problem.start), max(count, self.passes + 1) + 1)
+        cuts = Cuts.blank(length, 1, len(self.problem.compact.start), max(count, self.passes + 1) + 1)
         cuts.planes[-1, 0, :, :count], cuts.counts[-1] = (
             offline.cuts.planes[step + length, 0, :, :count],
             count,
         )
         return CompiledSolver(offline.stages[step : step + length], lattice, cuts, self.risk)
 
-    def _flows_kw(self, obs: np.ndarray) -> np.ndarray:
-        step, net_kw = int(obs[OBS_STEP]), float(net_load_kw(obs))
-        state = planning_state(self.problem, state_of(obs))
-        window = self._window(step, net_kw, float(hot_water_kw(obs)))
+    def _flows_kw(self, reading: np.ndarray) -> np.ndarray:
+        step, net_kw = int(reading[STEP]), float(net_load_kw(reading))
+        state = planning_state(self.problem.compact, state_of(reading))
+        window = self._window(step, net_kw, float(reading[HOT_WATER]))
         if window.lattice.steps > 1:
             path = Path.standing_at(state, window.lattice.steps)
             window.backward(path)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import kernel
+from microgrid_env import jit
 
 
 class MeanCVaR(NamedTuple):
@@ -17,7 +17,7 @@ class MeanCVaR(NamedTuple):
 EXPECTATION = MeanCVaR()
 
 
-@kernel
+@jit.kernel
 def risk_weights(
     risk: MeanCVaR, points: np.ndarray, count: int, costs: np.ndarray, weights: np.ndarray
 ) -> None:

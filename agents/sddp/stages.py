@@ -5,42 +5,75 @@ A stage's costs depend on the flows u only through the vector
     q = (y, ℓ) = transition · x + (drift, 0) + the seen draw + reach · u,
 
 the state before water is drawn and the load that is known when deciding. Every cut is stated in q.
+
+A record's arrays have room to spare, filled with zeros, and it holds the counts that are in use. So nearly
+all homes share one compiled solver, where each new size would take half a minute to compile.
 """
 
 import numpy as np
 
 from agents.planning.grid_prices import Terms, floors_before
-from microgrid_env.model.problem import Problem
-from microgrid_env.model.records import record_table
+from microgrid_env import Problem, jit
+
+BOUND_COUNT = 3  # the variables of a stage problem beside its flows: the bill, the shortfalls and the future
+SMALLEST_ROOM = 8
 
 
 def stage_table(problem: Problem, terms: Terms, carry: np.ndarray | None = None) -> np.ndarray:
     """With `carry`, the state ends with the deviations of load and PV, which keep that share at each step."""
-    steps, own = problem.drift.shape
-    extra = 0 if carry is None else carry.shape[1]
+    (steps, own, flows), extra = problem.effect.shape, 0 if carry is None else carry.shape[1]
+    draws, priced, limits, states = problem.draws, problem.shortfalls, problem.limits, own + extra
+    counts = {
+        "states": states,
+        "deviations": extra,
+        "flows": flows,
+        "draws": len(draws.state),
+        "uncertain_draws": np.count_nonzero(draws.hours),
+        "shortfalls": len(priced.state),
+        "limits": limits.max_kw.shape[1],
+    }
+    room = max(SMALLEST_ROOM, -4 * (max(states + 1, flows + BOUND_COUNT, *counts.values()) // -4))
 
-    def widened(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
-        return np.concatenate([values, np.full((steps, extra, *values.shape[2:]), fill)], axis=1)
+    def roomy(values: np.ndarray, first_axis: int = 1, fill: float = 0.0) -> np.ndarray:
+        padded = np.full(values.shape[:first_axis] + (room,) * (values.ndim - first_axis), fill, values.dtype)
+        padded[tuple(map(slice, values.shape))] = values
+        return padded
 
-    transition = np.zeros((steps, own + extra + 1, own + extra))
-    transition[:, :own, :own] = problem.transition
+    transition, reach = roomy(np.tile(problem.transition, (steps, 1, 1))), roomy(problem.effect)
+    reach[:, states, :flows] = problem.grid_sign
     if carry is not None:
         deviations = own + np.arange(extra)
-        transition[:, deviations, deviations], transition[:, -1, own:] = carry, carry * [1, -1]
-    signs = np.broadcast_to(problem.grid_sign, (steps, 1, len(problem.grid_sign)))
+        transition[:, deviations, deviations], transition[:, states, deviations] = carry, carry * [1, -1]
     varying = {
         "transition": transition,
-        "reach": np.concatenate([widened(problem.effect), signs], axis=1),
-        "drift": widened(problem.drift),
+        "reach": reach,
+        "reach_by_flow": reach.swapaxes(1, 2),
+        "drift": roomy(problem.drift),
         "slopes": terms.slopes,
-        "flow_max_kw": terms.flow_max_kw,
-        "floor": widened(floors_before(problem, terms), -np.inf),
-        "state_min": widened(terms.state_min, -np.inf),
-        "state_max": widened(np.tile(problem.state_max, (steps, 1)), np.inf),
-        "shortage_price": problem.shortage_price,
-        # The next step's discomfort is settled by this step's decision, so it is charged here, exactly.
-        "next_setpoint_c": np.roll(problem.aim_c, -1),
-        "cold_price": problem.step_hours * problem.discomfort_price * (np.arange(steps) < steps - 1),
+        "flow_max_kw": roomy(terms.flow_max_kw),
+        "floor": roomy(floors_before(problem, terms), fill=-np.inf),
+        "state_min": roomy(terms.state_min, fill=-np.inf),
+        "state_max": roomy(np.tile(problem.state_max, (steps, 1)), fill=np.inf),
+        "draw_known_kwh": roomy(draws.known_kwh),
+        "draw_price": roomy(draws.price),
+        # The next step's shortfalls are settled by this step's decision, so they are charged here, exactly.
+        "shortfall_aim": roomy(np.roll(priced.aim, -1, axis=0)),
+        "shortfall_price": roomy(np.vstack([priced.price[1:], 0 * priced.price[:1]])),
+        "limit_max_kw": roomy(limits.max_kw),
     }
-    constant = {name: getattr(problem, name) for name in ("draw_hours", "import_limit_kw", "export_limit_kw")}
-    return record_table(steps, constant | {"deviations": extra}, varying)
+    constant = {
+        "draw_state": roomy(draws.state, 0),
+        "draw_hours": roomy(draws.hours, 0),
+        "shortfall_state": roomy(priced.state, 0),
+        "shortfall_sign": roomy(priced.sign, 0),
+        "limit_weights": roomy(limits.weights.T, 0),
+        "import_limit_kw": problem.import_limit_kw,
+        "export_limit_kw": problem.export_limit_kw,
+    }
+    return jit.record_table(
+        steps, constant | {name: np.int64(each) for name, each in counts.items()}, varying
+    )
+
+
+def state_count(stages: np.ndarray) -> int:
+    return int(stages["states"][0])

@@ -1,4 +1,7 @@
-"""An SDDP policy as plain arrays. Compiled code checks no index, so all are checked on the way in."""
+"""An SDDP policy as plain arrays. Compiled code checks no index, so all are checked on the way in.
+
+Where the home fits `Microgrid-v0`, a plane has a slope for each of that env's states: 0 for an absent one.
+"""
 
 from typing import Any
 
@@ -14,8 +17,8 @@ from agents.sddp.risk import MeanCVaR
 from agents.sddp.solvers.compiled import CompiledSolver
 from agents.sddp.solvers.interface import StageSolver
 from agents.sddp.solvers.stage_lp import CACHED_CUTS, Cache
-from microgrid_env.errors import InputError
-from microgrid_env.model.problem import Problem
+from agents.sddp.stages import state_count
+from microgrid_env import STATES, InputError, Problem
 
 _FIELDS = ("probability", "net_load_kw", "hot_water_kw", "regime")
 
@@ -38,8 +41,30 @@ def points_from_array(arrays: Arrays, name: str, nodes: tuple[int | None, ...], 
     return points
 
 
+def _stored_entries(problem: Problem, entries: int) -> np.ndarray:
+    """Of a plane with so many entries, the states' first: which entries of its stored form they are."""
+    own = problem.compact.parts.states
+    stored = STATES if set(problem.parts.states) <= set(STATES) else own
+    return np.append(np.isin(stored, own), np.ones(entries - len(own), bool))
+
+
+def _widened(problem: Problem, planes: np.ndarray, axis: int) -> np.ndarray:
+    is_own = _stored_entries(problem, planes.shape[axis])
+    stored = np.zeros((*planes.shape[:axis], len(is_own), *planes.shape[axis + 1 :]))
+    np.moveaxis(stored, axis, 0)[is_own] = np.moveaxis(planes, axis, 0)
+    return stored
+
+
+def _read_planes(
+    arrays: Arrays, name: str, problem: Problem, shape: tuple[int, ...], axis: int
+) -> np.ndarray:
+    is_own = _stored_entries(problem, shape[axis])
+    return stored_array(arrays, name, (*shape[:axis], len(is_own), *shape[axis + 1 :])).compress(is_own, axis)
+
+
 def terms_from_arrays(arrays: Arrays, problem: Problem) -> Terms:
     """A file that has no terms was trained with every step taken to import."""
+    problem = problem.compact
     if "terms_slopes" not in arrays:
         return importing_terms(problem)
     shapes = {name: part.shape for name, part in true_terms(problem)._asdict().items()}
@@ -49,13 +74,13 @@ def terms_from_arrays(arrays: Arrays, problem: Problem) -> Terms:
     return Terms(slopes, flow_max_kw, np.where(np.isfinite(problem.state_min), state_min, -np.inf))
 
 
-def to_arrays(solver: StageSolver, regimes: Regimes, terms: Terms) -> Arrays:
+def to_arrays(problem: Problem, solver: StageSolver, regimes: Regimes, terms: Terms) -> Arrays:
     cuts = solver.cuts
     used = np.arange(cuts.capacity) < cuts.counts[..., None]
     arrays = {
         "seen": points_to_array(solver.lattice.seen),
         "unseen": points_to_array(solver.lattice.unseen),
-        "cuts": np.swapaxes(cuts.planes, -1, -2)[used],
+        "cuts": _widened(problem, np.swapaxes(cuts.planes, -1, -2)[used], 1),
         "cut_count": cuts.counts,
         "regime_edges_kw": regimes.edges_kw,
         "regime_drawing_kw": regimes.drawing_kw[: len(regimes.drawing_kw) if regimes.flags == 2 else 0],
@@ -67,14 +92,14 @@ def to_arrays(solver: StageSolver, regimes: Regimes, terms: Terms) -> Arrays:
         }
     # The cache decides which of two tied optima is found, so it is part of the policy.
     if isinstance(solver, CompiledSolver):
-        arrays |= {"cache": solver.cache.planes, "cache_count": solver.cache.counts}
+        arrays |= {"cache": _widened(problem, solver.cache.planes, 2), "cache_count": solver.cache.counts}
     return arrays
 
 
 def from_arrays(
-    arrays: Arrays, kind: type[StageSolver], stages: np.ndarray, risk: MeanCVaR
+    arrays: Arrays, problem: Problem, kind: type[StageSolver], stages: np.ndarray, risk: MeanCVaR
 ) -> tuple[StageSolver, Regimes]:
-    steps, states = stages["drift"].shape
+    steps, states = len(stages), state_count(stages)
     edges_kw = stored_array(arrays, "regime_edges_kw", (steps, None)).astype(float)
     regimes = Regimes(edges_kw, np.full(steps, np.inf), 1)
     if len(arrays["regime_drawing_kw"]):
@@ -85,7 +110,7 @@ def from_arrays(
         points["shocks_kw"] = stored_array(arrays, f"{name}_shocks_kw", (*points.shape, SHOCKS))
 
     count = stored_array(arrays, "cut_count", (steps + 1, regimes.size)).astype(np.int64)
-    planes = stored_array(arrays, "cuts", (int(count.sum()), states + 1))
+    planes = _read_planes(arrays, "cuts", problem, (int(count.sum()), states + 1), 1)
     _require(count.min() >= 0 and count[1:].min() > 0, "cuts")
     cuts = Cuts.blank(steps, regimes.size, states, int(count.max()) + 1)
     np.swapaxes(cuts.planes, -1, -2)[np.arange(cuts.capacity) < count[..., None]] = planes
@@ -94,7 +119,7 @@ def from_arrays(
     solver = kind(stages, lattice, cuts, risk)
     if isinstance(solver, CompiledSolver):
         cache: Cache = solver.cache
-        cache.planes[:] = stored_array(arrays, "cache", cache.planes.shape)
+        cache.planes[:] = _read_planes(arrays, "cache", problem, cache.planes.shape, 2)
         cache.counts[:] = stored_array(arrays, "cache_count", nodes)
         _require((cache.counts >= 0) & (cache.counts <= CACHED_CUTS), "cached cuts")
     return solver, regimes

@@ -92,8 +92,10 @@ def first_states(stages: np.ndarray, start: np.ndarray) -> np.ndarray:
 
     Forward passes find one level per iteration, and need hundreds to cover what one such sweep does.
     """
-    moved = (stages["reach"][:, :-1] * stages["flow_max_kw"][:, None]).any(axis=(0, 2))
-    if moved.sum() != 1 or stages["deviations"].any() or not np.isfinite(stages["state_max"][:, moved]).all():
+    moved = np.flatnonzero(
+        (stages["reach"][:, : len(start)] * stages["flow_max_kw"][:, None]).any(axis=(0, 2))
+    )
+    if len(moved) != 1 or stages["deviations"].any() or not np.isfinite(stages["state_max"][:, moved]).all():
         return np.tile(start, (len(stages), 1, 1))
     states = np.tile(start, (len(stages), SWEPT_LEVELS, 1))
     # At a limit a cut's slope is not unique, so the levels are the middles of equal parts.

@@ -5,16 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import Arrays, Planner, actions_of_flows, net_load_kw, require_count, state_of, stored_array
+from agents.base import STEP, Arrays, Planner, net_load_kw, require_count, state_of, stored_array
 from agents.planning.exact_path import COST, LEVEL, PathFinder
 from agents.planning.grid_prices import bill_table, planning_state
 from agents.planning.two_way_store import TwoWayStore, other_flows
 from agents.sdp.law import FIELDS, SHOCKS, fit_law, law_table
 from agents.sdp.values import Grid, decide, fill_future
-from microgrid_env.errors import InputError
-from microgrid_env.model.names import OBS_STEP
-from microgrid_env.model.problem import Problem
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import InputError, Problem, Scenarios
 
 # With nothing uncertain, one anomaly is enough, and the time that this saves goes into finer levels.
 FINER_WHEN_CERTAIN = 8
@@ -43,12 +40,12 @@ class SDPAgent(Planner):
 
     def _attach(self, problem: Problem) -> TwoWayStore | None:
         """Returns the battery, if it has any room to use."""
-        if other_flows(problem).any():
+        if other_flows(problem.compact).any():
             raise InputError(
-                "sdp is for a home whose only store is a battery, and this one has a tank or a heater. "
+                "sdp is for a home whose only store is a battery, and this one has more to control. "
                 "Use auto, which picks a controller that fits."
             )
-        self._problem, self._grid, store = problem, None, TwoWayStore.of(problem)
+        self._grid, store = None, TwoWayStore.of(self._take(problem))
         return store if store and store.highest_kwh > store.lowest_kwh else None
 
     def _make_grid(
@@ -61,6 +58,7 @@ class SDPAgent(Planner):
         scenarios.require_steps(problem.steps, "The training scenarios")
         if not (store := self._attach(problem)):
             return self
+        problem = problem.compact
         law, start_kwh = fit_law(problem, scenarios), planning_state(problem, problem.start)[store.state]
         is_certain = not law["observed_per_kw"].any()
         count = (self.levels - 1) * (FINER_WHEN_CERTAIN if is_certain else 1) + 1
@@ -77,13 +75,15 @@ class SDPAgent(Planner):
         return self.act_batch(obs)[0]
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        obs, problem, grid = self._checked(obs), self.problem, self._grid
+        readings, problem, grid = self.wiring.read(self._checked(obs)), self.problem.compact, self._grid
         if grid is None:
-            return actions_of_flows(problem, np.zeros((len(obs), len(problem.flow_max_kw))))
-        seen = np.column_stack([obs[:, OBS_STEP], state_of(obs)[:, grid.store.state], net_load_kw(obs)])
-        power_kw = np.empty(len(obs))
+            return self.wiring.action(np.zeros((len(readings), len(problem.flow_max_kw))))
+        seen = np.column_stack(
+            [readings[:, STEP], state_of(readings)[:, grid.store.state], net_load_kw(readings)]
+        )
+        power_kw = np.empty(len(readings))
         decide(grid, seen, np.empty((len(grid.levels_kwh), 3)), np.empty(grid.outcomes), power_kw)
-        return actions_of_flows(problem, grid.store.flows_kw(problem, power_kw))
+        return self.wiring.action(grid.store.flows_kw(problem, power_kw))
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         assert self.problem

@@ -3,9 +3,7 @@
 import numpy as np
 
 from agents.anomalies import Anomalies, bin_means, per_kw
-from microgrid_env.model.problem import Problem
-from microgrid_env.model.records import record_table
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Problem, Scenarios, jit
 
 SHOCKS = 15
 # With z the anomaly that is observed at a step, and one of the equally likely k:
@@ -20,7 +18,7 @@ FIELDS = {
 
 
 def law_table(columns: dict[str, np.ndarray]) -> np.ndarray:
-    return record_table(len(columns["carry"]), {}, {name: columns[name] for name in FIELDS})
+    return jit.record_table(len(columns["carry"]), {}, {name: columns[name] for name in FIELDS})
 
 
 def fit_law(problem: Problem, scenarios: Scenarios) -> np.ndarray:

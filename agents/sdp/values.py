@@ -14,7 +14,7 @@ import numpy as np
 from agents.planning.exact_path import COST, LEVEL, SLOPE, best_power_kw
 from agents.planning.grid_prices import grid_cost, kinks_kw
 from agents.planning.two_way_store import TwoWayStore, change_kwh, power_for_kw
-from microgrid_env.jit import inlined, kernel, vectorised
+from microgrid_env import jit
 
 LOWEST_ANOMALY, HIGHEST_ANOMALY = -3.0, 4.0
 
@@ -33,19 +33,19 @@ class Grid(NamedTuple):
     outcomes: int
 
 
-@inlined
+@jit.inlined
 def _neighbours(anomaly: float, count: int) -> tuple[int, int, float]:
     """The grid's anomalies on either side, and the weight of the second."""
     place = min(max((anomaly - LOWEST_ANOMALY) / (HIGHEST_ANOMALY - LOWEST_ANOMALY), 0.0), 1.0) * (count - 1)
     return int(place), min(int(place) + 1, count - 1), place - int(place)
 
 
-@inlined
+@jit.inlined
 def _anomaly_at(index: int, count: int) -> float:
     return LOWEST_ANOMALY + (HIGHEST_ANOMALY - LOWEST_ANOMALY) * index / (count - 1) if count > 1 else 0.0
 
 
-@vectorised
+@jit.vectorised
 def _expect(law: Any, value: np.ndarray, future: np.ndarray, chances: np.ndarray) -> None:
     count = len(value)
     for now in range(count):
@@ -63,7 +63,7 @@ def _expect(law: Any, value: np.ndarray, future: np.ndarray, chances: np.ndarray
                     row[level] += chance * source[level]
 
 
-@inlined
+@jit.inlined
 def _try_move(cost: float, places: float, usable: int, future: np.ndarray, value: np.ndarray) -> None:
     """Lower `value` wherever moving so many places, at this cost, is allowed and better."""
     whole = math.floor(places + 1e-9)
@@ -78,7 +78,7 @@ def _try_move(cost: float, places: float, usable: int, future: np.ndarray, value
         target[index] = total if total < target[index] else target[index]
 
 
-@vectorised
+@jit.vectorised
 def _minimise(
     grid: Grid, step: int, anomaly: float, usable: int, future: np.ndarray, value: np.ndarray
 ) -> None:
@@ -102,7 +102,7 @@ def _minimise(
             _try_move(cost / grid.outcomes, change_kwh(store, power_kw) / spacing_kwh, usable, future, value)
 
 
-@kernel
+@jit.kernel
 def fill_future(grid: Grid, usable: int, value: np.ndarray, chances: np.ndarray) -> None:
     """Go back from the last step's `future`. `usable` is the number of the level at the store's minimum."""
     for step in range(len(grid.future) - 1, 0, -1):
@@ -113,7 +113,7 @@ def fill_future(grid: Grid, usable: int, value: np.ndarray, chances: np.ndarray)
         _expect(grid.law[step - 1], value, grid.future[step - 1], chances)
 
 
-@kernel
+@jit.kernel
 def decide(
     grid: Grid, seen: np.ndarray, corners: np.ndarray, nets_kw: np.ndarray, power_kw: np.ndarray
 ) -> None:

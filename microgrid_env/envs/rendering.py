@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microgrid_env.envs.simulator import Simulator
-from microgrid_env.model.names import BATTERY, COSTS, HOT_WATER, INDOOR, LOAD, OUTCOMES, PV, TANK
+from microgrid_env.model.names import HOT_WATER, LOAD, PV
 
 FRAME_INCHES, FRAME_DPI = (8.0, 4.8), 100  # 800 × 480: video codecs want multiples of 16
 GAUGE_CHARACTERS = 20
@@ -24,6 +24,7 @@ class View:
 
     def __init__(self, simulator: Simulator, outcomes: np.ndarray | None) -> None:
         self._problem, self._state = simulator.problem, simulator.state[0]
+        self._parts, names = self._problem.as_v1().parts, self._problem.parts.outcomes
         self._first, self._done, self._steps = (
             int(simulator.first[0]),
             int(simulator.step[0]),
@@ -31,7 +32,7 @@ class View:
         )
         self._now = self._first + min(self._done, self._steps - 1)
         self._past_kw = simulator.uncertain_kw[: self._done, 0]
-        self._last = {} if outcomes is None else dict(zip(OUTCOMES, outcomes[0].tolist(), strict=True))
+        self._last = {} if outcomes is None else dict(zip(names, outcomes[0].tolist(), strict=True))
 
     def _heading(self) -> str:
         problem = self._problem
@@ -42,14 +43,17 @@ class View:
 
     def _gauges(self) -> list[_Gauge]:
         problem, gauges = self._problem, []
-        for name, entry in (("battery", BATTERY), ("tank", TANK)):
-            if getattr(problem.home, name) and (full_kwh := problem.state_max[entry]):
-                reading = f"{self._state[entry]:.2f} of {full_kwh:.2f} kWh"
-                gauges.append(_Gauge(name, self._state[entry] / full_kwh, reading))
-        if problem.home.house:
-            share = float(np.interp(self._state[INDOOR], ROOM_RANGE_C, (0, 1)))
-            reading = f"{self._state[INDOOR]:.1f} °C, setpoint {problem.setpoint_c[self._now]:g}"
-            gauges.append(_Gauge("room", share, reading))
+        targets = {each.store: each.target for each in reversed(self._parts.shortfalls)}
+        for store in (store for store in self._parts.stores if store.label):
+            entry = problem.parts.states.index(store.name)
+            level, full = self._state[entry], problem.state_max[entry]
+            if store.spread:
+                reading = f"{level:.1f} °C"
+                if store.name in targets:
+                    reading += f", setpoint {problem.by_step(targets[store.name])[self._now]:g}"
+                gauges.append(_Gauge(store.label, float(np.interp(level, ROOM_RANGE_C, (0, 1))), reading))
+            elif full:
+                gauges.append(_Gauge(store.label, level / full, f"{level:.2f} of {full:.2f} kWh"))
         return gauges
 
     def _flows_kw(self) -> dict[str, float]:
@@ -58,12 +62,13 @@ class View:
             return {}
         home, last = self._problem.home, self._last
         flows = {"load": self._past_kw[-1, LOAD]} | ({"PV": self._past_kw[-1, PV]} if home.pv else {})
-        flows |= {name: last[f"{name}_kw"] for name in ("battery", "heater", "tank") if getattr(home, name)}
+        flows |= {name.removesuffix("_kw"): last[name] for name in self._parts.controls}
         flows["grid"] = last["import_kw"] - last["export_kw"]
         return {name: round(float(power_kw), 2) + 0.0 for name, power_kw in flows.items()}
 
     def _cost(self) -> str:
-        return f"cost {sum(self._last[name] for name in COSTS):.4f} {self._problem.home.tariff.currency}"
+        cost = sum(self._last[name] for name in self._parts.costs)
+        return f"cost {cost:.4f} {self._problem.home.tariff.currency}"
 
     def text(self) -> str:
         lines = [self._heading()]
@@ -75,7 +80,7 @@ class View:
         return "\n".join(lines) + "\n"
 
     def _draw_gauges(self, axes: Any) -> None:
-        axes.set(xlim=(0, 1), ylim=(2.6, -0.6))
+        axes.set(xlim=(0, 1), ylim=(max(len(self._gauges()), 3) - 0.4, -0.6))
         axes.axis("off")
         for place, (name, share, reading) in enumerate(self._gauges()):
             axes.barh(place + 0.2, [1, share], 0.35, color=["#e4e4e4", _BLUE])

@@ -6,24 +6,13 @@ import numpy as np
 
 from microgrid_env.errors import InputError
 from microgrid_env.jit import inlined, kernel
-from microgrid_env.model.names import (
-    CONTROLS,
-    HOT_WATER,
-    LOAD,
-    OBS_KNOWN,
-    OBS_STATE,
-    OBS_STEP,
-    OBS_UNCERTAIN,
-    OBSERVATION,
-    OUTCOMES,
-    PV,
-)
-from microgrid_env.model.physics import STATE_COUNT, advance, requested_kw
+from microgrid_env.model.names import HOT_WATER, OBS_STEP
+from microgrid_env.model.physics import advance, request
 from microgrid_env.model.problem import Problem
 
 
 class BadActionError(InputError):
-    """An action is not three finite numbers. `home` is the copy that got it."""
+    """An action is not a finite number for each control. `home` is the copy that got it."""
 
     home = 0
 
@@ -32,15 +21,15 @@ class BadActionError(InputError):
 def _observe(
     row: Any, step: int, state: np.ndarray, uncertain_kw: np.ndarray, home: int, sees: bool, obs: np.ndarray
 ) -> None:
-    obs[home, OBS_STEP] = step
-    for entry in range(STATE_COUNT):
-        obs[home, OBS_STATE + entry] = state[home, entry]
-    metered = min(step, len(uncertain_kw) - 1) if sees else step - 1
-    obs[home, OBS_UNCERTAIN + LOAD] = uncertain_kw[metered, home, LOAD] if metered >= 0 else 0.0
-    obs[home, OBS_UNCERTAIN + PV] = uncertain_kw[metered, home, PV] if metered >= 0 else 0.0
-    obs[home, OBS_UNCERTAIN + HOT_WATER] = uncertain_kw[step - 1, home, HOT_WATER] if step > 0 else 0.0
-    obs[home, OBS_KNOWN], obs[home, OBS_KNOWN + 1] = row.import_price, row.export_price
-    obs[home, OBS_KNOWN + 2], obs[home, OBS_KNOWN + 3] = row.setpoint_c, row.outdoor_c
+    obs[home, OBS_STEP], states = step, len(row.drift)
+    for entry in range(states):
+        obs[home, 1 + entry] = state[home, entry]
+    latest = min(step, len(uncertain_kw) - 1) if sees else step - 1
+    for entry in range(len(row.metered)):
+        at = step - 1 if row.metered[entry] == HOT_WATER else latest
+        obs[home, 1 + states + entry] = uncertain_kw[at, home, row.metered[entry]] if at >= 0 else 0.0
+    for entry in range(len(row.known)):
+        obs[home, 1 + states + len(row.metered) + entry] = row.known[entry]
 
 
 @kernel
@@ -65,26 +54,26 @@ def _step_all(
     state: np.ndarray,
     uncertain_kw: np.ndarray,
     sees: bool,
+    work: np.ndarray,
     actions: np.ndarray,
     obs: np.ndarray,
     outcomes: np.ndarray,
     rewards: np.ndarray,
 ) -> int:
     """Returns −1, or the first home whose action is not finite, in which case nothing has moved."""
-    steps = len(uncertain_kw)
+    steps, flows_kw, after = len(uncertain_kw), work[0], work[1]
     for home in range(len(step)):
-        if not np.isfinite(actions[home, 0] * 0 + actions[home, 1] * 0 + actions[home, 2] * 0):
-            return home
+        for control in range(len(table[0].controls)):
+            if not np.isfinite(actions[home, control]):
+                return home
     for home in range(len(step)):
         now = step[home]
         if now < steps:
-            row = table[first[home] + now]
-            power_kw = requested_kw(row, actions[home, 0], actions[home, 1], actions[home, 2])
-            drawn = uncertain_kw[now, home]
-            drawn_kw = drawn[LOAD], drawn[HOT_WATER], drawn[PV]
-            rewards[home] = -advance(row, state[home], power_kw, drawn_kw, now == steps - 1, outcomes[home])
+            row, last = table[first[home] + now], now == steps - 1
+            request(row, actions[home], flows_kw)
+            cost = advance(row, state[home], flows_kw, uncertain_kw[now, home], last, after, outcomes[home])
             now += 1
-            step[home] = now
+            step[home], rewards[home] = now, -cost
         else:
             rewards[home] = 0
             outcomes[home] = 0
@@ -93,7 +82,10 @@ def _step_all(
 
 
 class Simulator:
-    """`uncertain_kw` has shape (steps, homes, 3). A home's episode starts at step `first` of the problem."""
+    """Copies of one home, with no Gymnasium around them: `Simulator(problem, scenarios.by_step())`.
+
+    `state` has a row per copy. A copy's episode starts at step `first` of the problem.
+    """
 
     def __init__(self, problem: Problem, uncertain_kw: np.ndarray) -> None:
         self.problem = problem
@@ -101,8 +93,13 @@ class Simulator:
         self.steps, self.count = uncertain_kw.shape[:2]
         self.first = np.zeros(self.count, np.int64)
         self.step = np.zeros(self.count, np.int64)
-        self.state = np.tile(problem.start, (self.count, 1))
-        self.asked = np.zeros((self.count, len(CONTROLS)))  # the last actions, before any clipping
+        self.state = np.repeat(problem.start[None], self.count, axis=0)
+        parts = problem.parts
+        self.asked = np.zeros((self.count, len(parts.controls)))  # the last actions, before any clipping
+        self._shapes = [
+            (self.count, len(each)) for each in (parts.controls, parts.observation, parts.outcomes)
+        ]
+        self._work = np.zeros((2, max(len(parts.flows), len(parts.stores))))
         self._table = problem.table
         self._sees = problem.home.sees_current_step
 
@@ -111,16 +108,17 @@ class Simulator:
         self.state[homes] = self.problem.start
 
     def observe(self) -> np.ndarray:
-        obs = np.empty((self.count, len(OBSERVATION)), np.float32)
+        obs = np.empty(self._shapes[1], np.float32)
         _observe_all(self._table, self.first, self.step, self.state, self.uncertain_kw, self._sees, obs)
         return obs
 
     def advance(self, actions: Any, *, single: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Observations, rewards and `OUTCOMES`, a row per home. Homes whose episode is over stand still.
+        """Observations, rewards and `parts.outcomes`, a row per home. One that has ended stands still.
 
         With `single`, there is one home and `actions` is its one action.
         """
-        shape = (len(CONTROLS),) if single else (self.count, len(CONTROLS))
+        actions_shape, obs_shape, outcomes_shape = self._shapes
+        shape = actions_shape[single:]
         try:
             numbers = np.array(actions, float, order="C")
         except (TypeError, ValueError) as error:
@@ -129,12 +127,16 @@ class Simulator:
             ) from error
         if numbers.shape != shape:
             found = "None" if actions is None else f"shape {numbers.shape}"
-            raise BadActionError(f"an action must have shape {shape} (battery, heater, tank), not {found}")
+            controls = ", ".join(name.removesuffix("_kw") for name in self.problem.parts.controls)
+            raise BadActionError(f"an action must have shape {shape} ({controls}), not {found}")
         self.asked = numbers = numbers[None] if single else numbers
-        obs = np.empty((self.count, len(OBSERVATION)), np.float32)
-        outcomes, rewards = np.empty((self.count, len(OUTCOMES))), np.empty(self.count)
+        obs, outcomes, rewards = (
+            np.empty(obs_shape, np.float32),
+            np.empty(outcomes_shape),
+            np.empty(self.count),
+        )
         homes = self._table, self.first, self.step, self.state, self.uncertain_kw, self._sees
-        refused = _step_all(*homes, numbers, obs, outcomes, rewards)
+        refused = _step_all(*homes, self._work, numbers, obs, outcomes, rewards)
         if refused >= 0:
             refusal = BadActionError(f"an action must be finite (no NaN), not {numbers[refused].tolist()}")
             refusal.home = refused

@@ -14,7 +14,6 @@ from microgrid_env.errors import InputError
 from microgrid_env.inputs.day import ScenarioSource
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.home import Home
-from microgrid_env.model.names import OUTCOMES
 from microgrid_env.model.problem import Problem
 
 _ONLY_HOME = np.zeros(1, np.int64)
@@ -33,7 +32,8 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     """A home with solar panels, a battery, a hot-water tank and electric heating: `Microgrid-v0`.
 
     At each step (15 minutes in the default home) the controller acts, and only then do the step's load,
-    hot water and PV become known. The grid supplies what is missing.
+    hot water and PV become known. The grid supplies what is missing. A home with any other device needs
+    `Microgrid-v1`.
 
     ## Action
 
@@ -107,6 +107,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     """
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
+    _view = staticmethod(Problem.as_v0)
 
     def __init__(
         self,
@@ -129,13 +130,15 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._episodes = make_episodes(
             day, home, weather, scenarios, uncertain_sun, problem, data, episode_days
         )
-        self._simulator = self._episodes.simulator(1)
+        self.problem = self._episodes.problem = self._view(self._episodes.problem)
+        parts = self.problem.parts
+        self.observation_names, self.action_names = parts.observation, parts.controls
+        self._simulator, self._outcome_names = self._episodes.simulator(1), parts.outcomes
         self._steps_left = 0
         self._has_begun = False
         self._last_outcomes: np.ndarray | None = None
-        self.problem = self._episodes.problem
         self.episode_steps = self._simulator.steps
-        self.action_space = spaces.action_space()
+        self.action_space = spaces.action_space(self.problem)
         self.observation_space = spaces.observation_space(
             self.problem, self.episode_steps, self._episodes.highest_kw
         )
@@ -163,7 +166,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             raise InputError(f"At step {self.episode_steps - self._steps_left}: {error}.") from None
         self._steps_left -= 1
         self._last_outcomes = outcomes
-        info = dict(zip(OUTCOMES, outcomes.tolist()[0], strict=False))
+        info = dict(zip(self._outcome_names, outcomes.tolist()[0], strict=False))
         return obs[0], rewards.item(), not self._steps_left, False, info
 
     def render(self) -> Any:
@@ -177,3 +180,19 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             raise NoEpisodeError("render() was called too early. Call reset() first.")
         view = rendering.View(self._simulator, self._last_outcomes)
         return view.text() if self.render_mode == "ansi" else view.picture()
+
+
+class MicrogridEnvV1(MicrogridEnv):
+    """Any home, with an entry for each device that it has: `Microgrid-v1`.
+
+    The arguments, the reward and the episodes are those of `MicrogridEnv`. So are the units and the order of
+    the entries, less those of absent devices, and with those of other devices after their kind.
+    `observation_names` and `action_names` name them. A home with only a battery has
+
+        step, battery_kwh, load_kw, import_price, export_price
+
+    and one action, `battery_kw`. `info` has the cost parts, the applied power of each action, and the grid's
+    flows. Fit a built-in agent to this env's `problem`, which has the same entries.
+    """
+
+    _view = staticmethod(Problem.as_v1)

@@ -3,12 +3,12 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_env.model.names import CONTROLS, KNOWNS, UNCERTAINTIES
+from microgrid_env.model.names import UNCERTAINTIES
 from microgrid_env.model.problem import Problem
 
 
-def action_space() -> Box:
-    return Box(-1.0, 1.0, (len(CONTROLS),), np.float32)
+def action_space(problem: Problem) -> Box:
+    return Box(-1.0, 1.0, (len(problem.parts.controls),), np.float32)
 
 
 def _state_range(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -19,15 +19,20 @@ def _state_range(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     reach = [settle @ push.min(axis=(0, 1)), settle @ push.max(axis=(0, 1)), problem.start[free]]
     low, high = np.zeros(len(free)), np.maximum(problem.state_max, 1.0)
     margin_k = 50
-    low[free], high[free] = np.min(reach) - margin_k, np.max(reach) + margin_k
+    low[free], high[free] = (
+        np.min(reach, initial=np.inf) - margin_k,
+        np.max(reach, initial=-np.inf) + margin_k,
+    )
     return low, high
 
 
 def observation_space(problem: Problem, steps: int, highest_kw: float) -> Box:
     """Finite bounds that hold every observation. They are loose, so do not scale by them."""
     state_low, state_high = _state_range(problem)
-    knowns = np.array([getattr(problem, name) for name in KNOWNS])
-    flows = len(UNCERTAINTIES)
-    low = [0, *state_low, *[0] * flows, *(knowns.min(axis=1) - 1)]
-    high = [steps, *state_high, *[max(2 * highest_kw, 50)] * flows, *(knowns.max(axis=1) + 1)]
-    return Box(np.array(low, np.float32), np.array(high, np.float32))
+    shown = [
+        (0, max(2 * highest_kw, 50))
+        if name in UNCERTAINTIES
+        else (problem.by_step(name).min() - 1, problem.by_step(name).max() + 1)
+        for name in problem.parts.shown
+    ]
+    return Box(*np.array([(0, steps), *zip(state_low, state_high, strict=True), *shown], np.float32).T)

@@ -11,7 +11,7 @@ from microgrid_env.envs.episodes import make_episodes
 from microgrid_env.envs.simulator import BadActionError
 from microgrid_env.envs.single import NoEpisodeError, chosen_scenario
 from microgrid_env.errors import InputError
-from microgrid_env.model.names import OUTCOMES
+from microgrid_env.model.problem import Problem
 
 
 class MicrogridVectorEnv(VectorEnv):
@@ -23,6 +23,7 @@ class MicrogridVectorEnv(VectorEnv):
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+    _view = staticmethod(Problem.as_v0)
 
     def __init__(
         self,
@@ -39,11 +40,13 @@ class MicrogridVectorEnv(VectorEnv):
         self.num_envs = num_envs
         self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self._episodes = make_episodes(**arguments)
+        self.problem = self._episodes.problem = self._view(self._episodes.problem)
+        parts = self.problem.parts
+        self.observation_names, self.action_names = parts.observation, parts.controls
         self._simulator = self._episodes.simulator(num_envs)
         self._ended: np.ndarray | None = None
-        self.problem = self._episodes.problem
         self.episode_steps = self._simulator.steps
-        self.single_action_space = spaces.action_space()
+        self.single_action_space = spaces.action_space(self.problem)
         self.single_observation_space = spaces.observation_space(
             self.problem, self.episode_steps, self._episodes.highest_kw
         )
@@ -80,8 +83,8 @@ class MicrogridVectorEnv(VectorEnv):
         stepped = ~waiting
         terminated = (self._simulator.step == self.episode_steps) & stepped
         self._ended = terminated.copy()
-        info: dict[str, Any] = dict(zip(OUTCOMES, outcomes.T, strict=True))
-        info |= {f"_{name}": stepped.copy() for name in OUTCOMES}
+        info: dict[str, Any] = dict(zip(self.problem.parts.outcomes, outcomes.T, strict=True))
+        info |= {f"_{name}": stepped.copy() for name in info}
         restarting = terminated if mode is AutoresetMode.SAME_STEP else waiting
         if restarting.any():
             if mode is AutoresetMode.SAME_STEP:
@@ -98,6 +101,12 @@ class MicrogridVectorEnv(VectorEnv):
         scenario = np.zeros(self.num_envs, int)
         scenario[mask] = numbers
         return {"scenario": scenario, "_scenario": mask.copy()}
+
+
+class MicrogridVectorEnvV1(MicrogridVectorEnv):
+    """`num_envs` copies of `MicrogridEnvV1`."""
+
+    _view = staticmethod(Problem.as_v1)
 
 
 def _set_aside(info: dict[str, Any], obs: np.ndarray, ended: np.ndarray) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from microgrid_env.importing.times.zone_names import parse_timezone
 from microgrid_env.inputs.columns import complete, forecast_columns, needed_columns
 from microgrid_env.inputs.gaps import whole_days
 from microgrid_env.model.assembly import Conditions, make_problem
-from microgrid_env.model.devices.house import Battery
+from microgrid_env.model.devices.battery import Battery
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
 from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock

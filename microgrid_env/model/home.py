@@ -8,9 +8,14 @@ from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from microgrid_env.model.devices.house import PV, Battery, Heater, House, Tank
+from microgrid_env.model.declaration import Device
+from microgrid_env.model.devices.battery import Battery
+from microgrid_env.model.devices.heater import Heater
+from microgrid_env.model.devices.house import House
+from microgrid_env.model.devices.pv import PV
+from microgrid_env.model.devices.tank import Tank
 from microgrid_env.model.schedules import Comfort, Tariff
-from microgrid_env.model.section import Limit, Section, number
+from microgrid_env.model.section import Section, Unlimited, number
 
 HOME_FORMAT = 1
 
@@ -38,9 +43,11 @@ class Site(Section):
 
 
 class Grid(Section):
-    import_limit_kw: Limit = Field(default=math.inf, description="Import above it pays the excess price too")
+    import_limit_kw: Unlimited = Field(
+        default=math.inf, description="Import above it pays the excess price too"
+    )
     excess_price_per_kwh: float = number(1.0, "Charged on import above the limit", ge=0)
-    export_limit_kw: Limit = Field(default=math.inf, description="A surplus above it is curtailed")
+    export_limit_kw: Unlimited = Field(default=math.inf, description="A surplus above it is curtailed")
 
 
 class Home(Section):
@@ -72,6 +79,10 @@ class Home(Section):
     @property
     def step_hours(self) -> float:
         return self.step_minutes / 60
+
+    @property
+    def devices(self) -> list[Device]:
+        return [table for _, table in self if isinstance(table, Device)]
 
     @model_validator(mode="after")
     def _house_is_sound(self) -> "Home":

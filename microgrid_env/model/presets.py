@@ -2,7 +2,11 @@
 
 import math
 
-from microgrid_env.model.devices.house import PV, Battery, Heater, HeatPump, House, Tank
+from microgrid_env.model.devices.battery import Battery
+from microgrid_env.model.devices.heater import Heater, HeatPump
+from microgrid_env.model.devices.house import House
+from microgrid_env.model.devices.pv import PV
+from microgrid_env.model.devices.tank import Tank
 from microgrid_env.model.home import Grid, Home, Site
 from microgrid_env.model.schedules import Price, PricePeriod, Tariff
 

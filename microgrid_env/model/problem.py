@@ -1,16 +1,19 @@
 """`Problem`: the linear dynamics, limits and prices that the env and every planner read."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.model import physics
+from microgrid_env.jit import record_table
+from microgrid_env.model import physics, views
 from microgrid_env.model.home import Home
-from microgrid_env.model.names import CONTROLS
-from microgrid_env.model.records import record_table
+from microgrid_env.model.names import UNCERTAINTIES
+from microgrid_env.model.part_arrays import Draws, Flows, Limits, Shortfalls, columns, places
+from microgrid_env.model.parts import Parts
 from microgrid_env.model.sequel import Sequel
 
 
@@ -18,12 +21,16 @@ from microgrid_env.model.sequel import Sequel
 class Problem:
     """All that is known in advance about one horizon. It holds no load, hot water or PV.
 
-    With x the state (`STATES`) and u the non-negative flows (`FLOWS`), the state before water is drawn is
+    With x the state and u the non-negative flows, the state before anything is drawn is
 
         y = transition · x + effect[t] · u + drift[t]
 
-    and the step then takes `draw_hours × hot_water_kw` from the tank. The home asks the grid for
-    `grid_sign · u + load_kw − pv_kw`. An absent device has flows limited to zero. Prices are per kWh.
+    and the home asks the grid for `grid_sign · u + load_kw − pv_kw`. Prices are per kWh. `parts` names the
+    stores and the flows, the observation and the action. `flows`, `draws`, `shortfalls` and `limits` have the
+    rest of the physics as arrays, so that a planner need know no device.
+
+    Where the home fits `Microgrid-v0`, the problem has that env's four states and four flows, and those of an
+    absent device stay at zero. `as_v1()` leaves those out, and `compact` all that cannot move.
     """
 
     home: Home
@@ -54,14 +61,15 @@ class Problem:
     clock_hours: np.ndarray
     # In a backtest, where the home goes on after the horizon.
     sequel: Sequel | None = None
-    # Where the weather is only forecast: how far above each setpoint a plan should aim.
+    # Where the weather is only forecast: how far inside the comfortable range a plan should aim.
     margin_k: np.ndarray | None = None
+    parts: Parts = views.V0
+    series: Mapping[str, np.ndarray] = field(default_factory=dict)  # those that have no field above
+    padding: tuple[str, ...] = ()  # the names in `parts` that stand for absent devices
 
     def __post_init__(self) -> None:
         # Agents share a problem with the env that bills them, so none may edit it.
-        for field in fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
-                value.flags.writeable = False
+        _read_only([*vars(self).values(), *self.series.values()])
 
     def __deepcopy__(self, memo: Any) -> "Problem":
         return self
@@ -69,6 +77,37 @@ class Problem:
     @property
     def steps(self) -> int:
         return len(self.import_price)
+
+    def by_step(self, name: str) -> np.ndarray:
+        """A series that a part names."""
+        return np.broadcast_to(self.series[name] if name in self.series else getattr(self, name), self.steps)
+
+    def as_v0(self) -> "Problem":
+        return views.as_v0(self)
+
+    def as_v1(self) -> "Problem":
+        return views.as_v1(self)
+
+    @cached_property
+    def compact(self) -> "Problem":
+        """What solvers work on. A home with only a battery has one state here."""
+        return views.compacted(self)
+
+    @cached_property
+    def flows(self) -> Flows:
+        return _read_only(Flows.of(self))
+
+    @cached_property
+    def draws(self) -> Draws:
+        return _read_only(Draws.of(self))
+
+    @cached_property
+    def shortfalls(self) -> Shortfalls:
+        return _read_only(Shortfalls.of(self))
+
+    @cached_property
+    def limits(self) -> Limits:
+        return _read_only(Limits.of(self))
 
     @property
     def end_shortfalls(self) -> tuple[np.ndarray, np.ndarray]:
@@ -83,47 +122,68 @@ class Problem:
         final_price = np.maximum(self.final_price[-1] - overlap, 0)
         return np.stack([self.end_target, self.sequel.target]), np.stack([final_price, self.sequel.price])
 
-    @property
-    def aim_c(self) -> np.ndarray:
-        return self.setpoint_c if self.margin_k is None else self.setpoint_c + self.margin_k
-
     def from_step(self, step: int, state: np.ndarray) -> "Problem":
         """What is left of the horizon for a home that is in `state` at `step`."""
         later = {
             name: each[step:] for name in (*_VARYING, "margin_k") if (each := getattr(self, name)) is not None
         }
-        return replace(self, start=np.array(state, float), **later)
+        series = {name: values[step:] for name, values in self.series.items()}
+        return replace(self, start=np.array(state, float), series=series, **later)
 
     @cached_property
     def table(self) -> np.ndarray:
         """The numbers above as one record per step, for compiled code. The last record stands twice."""
+        parts, shown = self.parts, self.parts.shown
+        constant = {name: getattr(self, name) for name in _CONSTANT}
+        constant["metered"] = places((name for name in shown if name in UNCERTAINTIES), UNCERTAINTIES)
+        # Only the lengths of these two matter: as part of the type, they let the compiler unroll its loops.
+        constant |= {"cost_parts": np.zeros(len(parts.costs)), "controls": np.zeros(len(parts.controls))}
+        varying = {name: getattr(self, name) for name in _VARYING}
+        varying["known"] = columns(self, (name for name in shown if name not in UNCERTAINTIES))
+        for kind in ("flows", "draws", "shortfalls", "limits"):
+            for name, values in getattr(self, kind)._asdict().items():
+                is_constant = values.ndim == 1 or name in ("weights", "order")
+                (constant if is_constant else varying)[f"{kind}_{name}"] = values
         steps = np.minimum(np.arange(self.steps + 1), self.steps - 1)
-        return record_table(
-            len(steps),
-            {name: getattr(self, name) for name in _CONSTANT},
-            {name: getattr(self, name)[steps] for name in _VARYING},
-        )
+        return record_table(len(steps), constant, {name: values[steps] for name, values in varying.items()})
+
+    @cached_property
+    def _control_range_kw(self) -> np.ndarray:
+        """For each control: the power of an action of 1, that of −1, and whether 0 is idle."""
+        flows, found = self.flows, np.zeros((3, len(self.parts.controls)))
+        found[(flows.gain < 0).astype(int), flows.control] = self.flow_max_kw
+        found[2, flows.control] = flows.offset == 0
+        return found
+
+    def _per_control(self, values: Any) -> np.ndarray:
+        array, controls = np.array(values, float, order="C"), self.parts.controls
+        if array.shape[-1:] != (len(controls),):
+            raise InputError(f"Expected one number each for {', '.join(controls)}, not shape {array.shape}.")
+        return array
 
     def action_to_kw(self, action: Any) -> np.ndarray:
-        """The battery, heater and tank power that an action asks for. Takes one action or a batch."""
-        controls = np.clip(_three_controls(action), -1, 1)
-        physics.actions_to_kw(self.table, controls.reshape(-1, len(CONTROLS)))
-        return controls
+        """The power that an action asks of each of `parts.controls`. Takes one action or a batch."""
+        shares, (up_kw, down_kw, is_two_way) = (
+            np.clip(self._per_control(action), -1, 1),
+            self._control_range_kw,
+        )
+        return np.where(is_two_way, shares * np.where(shares > 0, up_kw, down_kw), (shares + 1) / 2 * up_kw)
 
     def kw_to_action(self, power_kw: Any) -> np.ndarray:
-        """The action that asks for this battery, heater and tank power, or the nearest there is."""
-        controls = _three_controls(power_kw)
-        physics.kw_to_actions(self.table, controls.reshape(-1, len(CONTROLS)))
-        return controls.astype(np.float32)
+        """The action that asks for this power of each of `parts.controls`, or the nearest there is."""
+        power_kw = self._per_control(power_kw)
+        actions = np.empty(power_kw.shape, np.float32)
+        physics.write_actions(self._control_range_kw, power_kw.ravel(), actions.ravel())
+        return actions
 
 
-_NAMES = [field.name for field in fields(Problem)]
-_CONSTANT = _NAMES[_NAMES.index("step_hours") : _NAMES.index("effect")]
-_VARYING = _NAMES[_NAMES.index("effect") : _NAMES.index("sequel")]
+FIELDS = [each.name for each in fields(Problem)]
+_CONSTANT = FIELDS[FIELDS.index("step_hours") : FIELDS.index("effect")]
+_VARYING = FIELDS[FIELDS.index("effect") : FIELDS.index("sequel")]
 
 
-def _three_controls(values: Any) -> np.ndarray:
-    array = np.array(values, float, order="C")
-    if array.shape[-1:] != (len(CONTROLS),):
-        raise InputError(f"Expected one number each for {', '.join(CONTROLS)}, not shape {array.shape}.")
-    return array
+def _read_only(values: Any) -> Any:
+    for each in values:
+        if isinstance(each, np.ndarray):
+            each.flags.writeable = False
+    return values

@@ -21,8 +21,8 @@ def number(default: Any, description: str, **limits: Any) -> Any:
     return Field(default=default, description=description, strict=True, **limits)
 
 
-# JSON has no infinity, so stored files spell it as a word.
-Limit = Annotated[
+# A limit that may be infinite. JSON has no infinity, so stored files spell it as a word.
+Unlimited = Annotated[
     float,
     Field(allow_inf_nan=True, ge=0, strict=True),
     BeforeValidator(lambda value: math.inf if value == "inf" else value),

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-COASTING_HOURS = 72
-
 
 class Sequel(NamedTuple):
     """The home goes on for `days` more. Each unit that a state is left below `target` costs `price`.
@@ -25,15 +23,3 @@ def stored_kwh_price(import_price: np.ndarray, export_price: np.ndarray) -> floa
     """
     bought, sold = max(import_price.min(), 0.0), max(export_price.min(), 0.0)
     return float(min(bought, (bought + sold) / 2))
-
-
-def coasting_c(transition: np.ndarray, drift: np.ndarray, setpoint_c: float, step_hours: float) -> float:
-    """How warm a house must be for its room to be at the setpoint after three unheated days of this weather.
-
-    Heat beyond that leaks away before it is needed. The room is the last of the two temperatures.
-    """
-    decay = np.linalg.matrix_power(transition, round(COASTING_HOURS / step_hours))
-    settled_c = np.linalg.solve(np.eye(len(transition)) - transition, drift.mean(axis=0))
-    unheated_c = (settled_c - decay @ settled_c)[-1]
-    # A light house forgets its start within days. No plan should then be paid to overheat it.
-    return float(min((setpoint_c - unheated_c) / max(decay[-1].sum(), 1e-6), setpoint_c + 3))

@@ -1,10 +1,13 @@
 """What each kind of report shows, and the words that explain it."""
 
 from collections.abc import Callable
+from functools import partial
 
 from matplotlib.figure import Figure
 
 from microgrid_env.report.figures import costs, period, sizes, trajectories
+from microgrid_env.report.tables import devices_of
+from microgrid_env.stored.results import Results
 
 TITLES = {"compare": "Controllers compared", "backtest": "Backtest", "size": "Battery and PV sizing"}
 
@@ -29,11 +32,8 @@ _HOURS: list[Entry] = [
         "The cheapest controller on its day of median bill. What is supplied equals what is used.",
     ),
     ("Demand", trajectories.plot_demand, "What every agent had to meet."),
-    ("Battery", trajectories.plot_battery, "When each agent fills and empties the battery."),
-    ("Tank", trajectories.plot_tank, "An empty tank means that hot water may run short."),
-    ("Indoor temperature", trajectories.plot_indoor_temperature, "Time below the setpoint is discomfort."),
 ]
-CONTENTS: dict[str, list[Entry]] = {
+_CONTENTS: dict[str, list[Entry]] = {
     "compare": [
         *_COSTS,
         *_HOURS,
@@ -70,6 +70,24 @@ CONTENTS: dict[str, list[Entry]] = {
         ),
     ],
 }
+
+
+def contents(results: Results) -> list[Entry]:
+    """The figures of this kind of report, with one for each store that the home has."""
+    entries = _CONTENTS[results.kind]
+    if results.kind == "size":
+        return entries
+    stores: list[Entry] = [
+        (store["title"], partial(_plot_store, name), store["caption"])
+        for name, store in devices_of(results)["stores"].items()
+    ]
+    place = entries.index(_HOURS[-1]) + 1
+    return [*entries[:place], *stores, *entries[place:]]
+
+
+def _plot_store(name: str, results: Results, *day: str) -> Figure:
+    return trajectories.plot_state(results, name, *day)
+
 
 _SHARED = {
     "total": "The bill, plus charges for a cold room (discomfort), missing hot water (shortage), import "

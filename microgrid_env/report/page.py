@@ -14,7 +14,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from microgrid_env.errors import InputError
-from microgrid_env.report.contents import CONTENTS, GLOSSARY, TITLES
+from microgrid_env.model.home import Home
+from microgrid_env.report.contents import GLOSSARY, TITLES, contents
 from microgrid_env.report.figures.selection import NothingToPlotError
 from microgrid_env.report.findings import findings
 from microgrid_env.report.tables import text_tables
@@ -30,7 +31,7 @@ _SVG_STYLE = {
     "svg.hashsalt": "microgrid",
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
 }
-_SHOWN_ELSEWHERE = ("command", "home", "versions", "period_warning", "sweep")
+_SHOWN_ELSEWHERE = ("command", "devices", "home", "versions", "period_warning", "sweep")
 
 
 class _Picture(NamedTuple):
@@ -55,7 +56,7 @@ def _data_address(figure: Figure) -> str:
 
 def _section(results: Results, heading: str, *day: str) -> _Section:
     section = _Section(heading, [], {})
-    for name, plot, caption in CONTENTS[results.kind]:
+    for name, plot, caption in contents(results):
         try:
             section.pictures.append(_Picture(name, caption, _data_address(plot(results, *day))))
         except NothingToPlotError as reason:
@@ -85,7 +86,7 @@ def _unbroken(text: str) -> str:
 
 
 def report_html(results: Results) -> str:
-    if results.kind not in CONTENTS:
+    if results.kind not in TITLES:
         raise InputError(
             f"There is no report for results of the kind {results.kind!r}. Upgrade microgrid-env."
         )
@@ -98,6 +99,9 @@ def report_html(results: Results) -> str:
     )
     environment.filters.update(printable=printable, unbroken=_unbroken)
     run = results.run
+    known = {name: table for name, table in run["home"].items() if name in Home.model_fields}
+    settings = {name: run[name] for name in run if name not in _SHOWN_ELSEWHERE}
+    settings["home"] = {name: table for name, table in run["home"].items() if name not in known}
     return environment.get_template("page.html.jinja").render(
         title=TITLES[results.kind],
         findings=findings(results),
@@ -107,9 +111,9 @@ def report_html(results: Results) -> str:
         sections=_sections(results),
         notes=[note for note in results.notes if note != run.get("period_warning")],
         command=[shlex.quote(word) for word in run.get("command", ())],
-        settings=list(_settings({name: run[name] for name in run if name not in _SHOWN_ELSEWHERE})),
+        settings=list(_settings(settings)),
         versions=run["versions"],
-        home=home_to_toml(home_from_tables(run["home"], "the results' home")),
+        home=home_to_toml(home_from_tables(known, "the results' home")),
     )
 
 

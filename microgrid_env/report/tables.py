@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from microgrid_env.model.names import COSTS
+from microgrid_env.harness.comparing.agent_rows import devices_record
 from microgrid_env.report.text import counted, figure, percent, printable
+from microgrid_env.stored.home_file import home_from_tables
 from microgrid_env.stored.results import Results
 
 
@@ -43,8 +44,16 @@ def cheapest_controller(summary: pd.DataFrame) -> str:
     return ranked(summary)[0]
 
 
-def shown_costs(summary: pd.DataFrame) -> list[str]:
-    return [name for name in COSTS if name == "bill" or summary[name].abs().max() >= 5e-4]
+def devices_of(results: Results) -> dict[str, Any]:
+    """As `devices_record` gives them. Results that lack the record have only devices that we know."""
+    run = results.run
+    return run.get("devices") or devices_record(home_from_tables(run["home"], "the results' home"))
+
+
+def shown_costs(results: Results, summary: pd.DataFrame) -> list[str]:
+    return [
+        name for name in devices_of(results)["costs"] if name == "bill" or summary[name].abs().max() >= 5e-4
+    ]
 
 
 def _against_cheapest(summary: pd.DataFrame, pairs: pd.DataFrame) -> list[dict[str, str]]:
@@ -87,7 +96,7 @@ def _comparison_tables(results: Results) -> list[TextTable]:
         ]
         parts = [
             {"agent": label(row)}
-            | {name: figure(row[name], 3, row[f"{name}_ci95"]) for name in shown_costs(summary)}
+            | {name: figure(row[name], 3, row[f"{name}_ci95"]) for name in shown_costs(results, summary)}
             for row in rows
         ]
         scenarios = counted(rows[0]["scenarios"], "scenario")
@@ -118,7 +127,8 @@ def _backtest_tables(results: Results) -> list[TextTable]:
         for row, paired in zip(rows, _against_cheapest(summary, results.pairs), strict=True)
     ]
     parts = [
-        {"agent": label(row)} | {name: figure(row[name], 2) for name in (*shown_costs(summary), "total")}
+        {"agent": label(row)}
+        | {name: figure(row[name], 2) for name in (*shown_costs(results, summary), "total")}
         for row in rows
     ]
     energy = [

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from microgrid_env.jit import inlined, kernel
+from microgrid_env.jit import inlined, kernel, uniform
 from microgrid_env.model.names import PV
-from microgrid_env.scenarios.streams import uniform
 
 CLOUD_MEMORY_HOURS = 3.0
 _APART_FROM_DEMAND = np.uint64(0x5851F42D4C957F2D)

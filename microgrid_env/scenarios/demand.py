@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import inlined, kernel
+from microgrid_env.jit import inlined, kernel, uniform
 from microgrid_env.model.names import HOT_WATER, LOAD
-from microgrid_env.scenarios.streams import around, between, uniform
+from microgrid_env.scenarios.streams import around, between
 
 OCCUPANTS = 3
 STANDBY_KW = 0.105

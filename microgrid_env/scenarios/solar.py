@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from microgrid_env.model.devices.house import PV, House
+from microgrid_env.model.devices.house import House
+from microgrid_env.model.devices.pv import PV
 from microgrid_env.model.home import Site
 
 

@@ -1,7 +1,7 @@
 """Random numbers for compiled generators.
 
 Each scenario has a 64-bit key that decides it alone, so scenario i is the same however many are drawn.
-The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose state is one integer: seeding costs nothing.
+The generator's state is one integer, so seeding costs nothing.
 """
 
 from enum import IntEnum
@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.jit import inlined
+from microgrid_env.jit import inlined, uniform
 
 
 class Stream(IntEnum):
@@ -27,16 +27,6 @@ def require_seed(seed: int) -> None:
 def scenario_keys(seed: int, stream: Stream, count: int) -> np.ndarray:
     require_seed(seed)
     return np.random.PCG64([seed, int(stream)]).random_raw(count)
-
-
-@inlined
-def uniform(random: np.ndarray) -> float:
-    """Uniform on [0, 1). `random` holds the state, as one uint64."""
-    random[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = random[0]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
 
 
 @inlined

@@ -64,6 +64,9 @@ def public_surface():
             except (ImportError, mg.InputError):  # it needs an extra that is not installed
                 surface[key] = None
                 continue
+            if inspect.ismodule(value):
+                surface |= {f"{key}.{each}": _parameters(getattr(value, each)) for each in value.__all__}
+                continue
             plain = inspect.isclass(value) and (
                 issubclass(value, BaseException) or name in ("Agent", "Forecaster")
             )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.sddp.laws.quantize import Law, quantize
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Scenarios
 
 SHOCKS = 2  # to the deviations of load and of PV, where the state has those as its last entries
 POINT = np.dtype(

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import kernel, vectorised
-from microgrid_env.scenarios.streams import uniform
+from microgrid_env import jit
 
 MOST_ROUNDS = 40
 SETTLED = 1e-3  # a round that lowers the distortion by less than this share is the last
@@ -19,7 +18,7 @@ class Law(NamedTuple):
     hot_water_kw: np.ndarray
 
 
-@vectorised
+@jit.vectorised
 def _claim(
     samples: np.ndarray, centres: np.ndarray, centre: int, distance: np.ndarray, cell: np.ndarray
 ) -> None:
@@ -32,7 +31,7 @@ def _claim(
         distance[sample] = squared if nearer else distance[sample]
 
 
-@vectorised
+@jit.vectorised
 def _total(values: np.ndarray) -> float:
     total = 0.0
     for index in range(len(values)):
@@ -40,7 +39,7 @@ def _total(values: np.ndarray) -> float:
     return total
 
 
-@kernel
+@jit.kernel
 def _seed_centres(
     samples: np.ndarray, centres: np.ndarray, distance: np.ndarray, cell: np.ndarray, random: np.ndarray
 ) -> int:
@@ -50,7 +49,7 @@ def _seed_centres(
     for centre in range(centres.shape[1]):
         centres[1, centre], centres[2, centre] = samples[0, chosen], samples[1, chosen]
         _claim(samples, centres, centre, distance, cell)
-        left = _total(distance) * uniform(random)
+        left = _total(distance) * jit.uniform(random)
         if left <= 0:
             return centre + 1
         for chosen in range(len(cell)):
@@ -60,7 +59,7 @@ def _seed_centres(
     return centres.shape[1]
 
 
-@kernel
+@jit.kernel
 def _lloyd(
     samples: np.ndarray, centres: np.ndarray, distance: np.ndarray, cell: np.ndarray, random: np.ndarray
 ) -> None:

@@ -8,8 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from agents.sddp.laws.lattice import NOTHING, Lattice, put_law
 from agents.sddp.laws.quantize import Law, quantize
-from microgrid_env.jit import inlined
-from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env import Scenarios, jit
 
 # The shares of the training days that lie below each edge, by the number of bins. Peaks get narrow bins.
 BIN_EDGES = {1: (), 2: (0.6,), 3: (0.45, 0.85), 4: (0.4, 0.75, 0.92), 6: (0.2, 0.45, 0.68, 0.84, 0.94)}
@@ -39,7 +38,7 @@ class Regimes(NamedTuple):
         return (self.edges_kw.shape[1] + 1) * self.flags
 
 
-@inlined
+@jit.inlined
 def regime_of(regimes: Regimes, step: int, net_load_kw: float, hot_water_kw: float) -> int:
     regime = 1 if hot_water_kw > regimes.drawing_kw[step] else 0
     for edge_kw in regimes.edges_kw[step]:

@@ -10,7 +10,6 @@ from agents.sddp.risk import MeanCVaR, risk_weights
 from agents.sddp.solvers.highs import HighsSolver
 from agents.sddp.solvers.interface import Path, Solution, StageSolver, drawn_point, move_on
 from agents.sddp.solvers.stage_lp import (
-    BOUND_COUNT,
     CACHED_CUTS,
     PIVOT_LIMIT,
     Cache,
@@ -20,17 +19,18 @@ from agents.sddp.solvers.stage_lp import (
     work_type,
 )
 from agents.sddp.solvers.tangents import Scratch, point_count
-from microgrid_env.jit import kernel
+from agents.sddp.stages import BOUND_COUNT, state_count
+from microgrid_env import jit
 
 DONE = -1
 SELECTION_PERIOD = 32
 
 
-@kernel
+@jit.kernel
 def _evaluate(model: Model, step: int, regime: int, state: np.ndarray, optima: np.ndarray) -> bool:
     """Leave V and its slope in `work`. `optima[k]` gets seen point k's q, slope and value."""
     work, points = model.work[0], model.lattice.seen[step, regime]
-    count, states = point_count(points), len(work.state)
+    count, states = point_count(points), len(state)
     for point in range(count):
         again = point > 0 and points[point].regime == points[point - 1].regime
         if not solve_stage(model, step, state, points[point], again):
@@ -52,7 +52,7 @@ def _evaluate(model: Model, step: int, regime: int, state: np.ndarray, optima: n
     return True
 
 
-@kernel
+@jit.kernel
 def _forward(model: Model, path: Path, optima: np.ndarray, first: int) -> int:
     """Go on from step `first`. Returns `DONE`, or the step that failed."""
     for step in range(first, len(model.stages)):
@@ -71,7 +71,7 @@ def _forward(model: Model, path: Path, optima: np.ndarray, first: int) -> int:
     return DONE
 
 
-@kernel
+@jit.kernel
 def _backward(model: Model, states: np.ndarray, optima: np.ndarray, last: int) -> int:
     """Go back from node `last`, counted as step × regimes + regime. Returns `DONE` or the failed node."""
     work = model.work[0]
@@ -91,11 +91,12 @@ class CompiledSolver(StageSolver):
         self, stages: np.ndarray, lattice: Lattice, cuts: Cuts, risk: MeanCVaR, cache: Cache | None = None
     ) -> None:
         super().__init__(stages, lattice, cuts, risk)
-        states, flows = stages["drift"].shape[1], stages["flow_max_kw"].shape[1]
+        states, flows = state_count(stages), int(stages["flows"][0])
         self.cache = cache or Cache.blank(lattice.steps, lattice.regimes, states)
-        self.work = np.zeros(1, work_type(states, flows))
+        self.work = np.zeros(1, work_type(stages["drift"].shape[1]))
         # Tiny, distinct costs on the flows break ties without moving the bound.
-        self.work["cost"][0] = [*(1e-9 * np.sqrt(np.arange(2, flows + 2))), *[1.0] * BOUND_COUNT]
+        self.work["count"] = count = flows + BOUND_COUNT
+        self.work["cost"][0, :count] = [*(1e-9 * np.sqrt(np.arange(2, flows + 2))), *[1.0] * BOUND_COUNT]
         self.work["pivot_limit"] = PIVOT_LIMIT
         self._optima = np.zeros((lattice.seen.shape[2], 3, states + 1))
         self._backward_passes = 0
@@ -103,7 +104,7 @@ class CompiledSolver(StageSolver):
 
     def _assemble(self) -> None:
         points = max(self.lattice.seen.shape[2], self.lattice.unseen.shape[2])
-        scratch = Scratch.sized(max(self.cuts.capacity, CACHED_CUTS), points)
+        scratch = Scratch.sized(max(self.cuts.capacity, CACHED_CUTS), points, state_count(self.stages))
         self.model = Model(self.stages, self.lattice, self.cuts, self.cache, self.risk, self.work, scratch)
 
     def _hand_over(self) -> HighsSolver:
@@ -114,9 +115,9 @@ class CompiledSolver(StageSolver):
     def solve(self, step: int, state: np.ndarray, seen: Any) -> Solution:
         if not solve_stage(self.model, step, state, seen, False):
             return self._hand_over().solve(step, state, seen)
-        work = self.work[0]
-        flows_kw = work["z"][:-BOUND_COUNT].copy()
-        return Solution(float(work["value"]), work["state_slope"].copy(), flows_kw, work["q"].copy())
+        work = self.work.copy()[0]
+        flows_kw, slope = work["z"][: work["count"] - BOUND_COUNT], work["state_slope"][: len(state)]
+        return Solution(float(work["value"]), slope, flows_kw, work["q"][: len(state) + 1])
 
     def forward(self, path: Path) -> None:
         step = 0

@@ -5,41 +5,46 @@ from typing import Any
 import numpy as np
 
 from agents.planning.grid_prices import PIECE_SIGN
-from agents.planning.program import Program, Solver
+from agents.planning.program import Program, Solver, charge_shortfall
 from agents.sddp.cuts import Cuts, add_cut, bound_at
 from agents.sddp.laws.lattice import SHOCKS, Lattice
 from agents.sddp.risk import MeanCVaR, risk_weights
 from agents.sddp.solvers.interface import Path, Solution, StageSolver, drawn_point, move_on
 from agents.sddp.solvers.tangents import Scratch
-from microgrid_env.model.names import INDOOR, TANK
 
 _THROUGHPUT_COST = 1e-9  # keeps the battery from charging and discharging at once where that is free
 
 
 class _StageModel:
-    """One control for all points. Each point has its own bill, shortage, tank and cost-to-go."""
+    """One control for all points. Each point has its own bill, draws and cost-to-go."""
 
     def __init__(self, stage: Any, points: np.ndarray, risk: MeanCVaR) -> None:
         self._stage, self._points = stage, points[points["probability"] > 0]
         self._rows_added: dict[int, int] = {}
         points, program = self._points, Program()
-        states, each = len(stage["drift"]), points.shape
+        states, each = stage["states"], points.shape
+        flows, draws, shortfalls, limits = (
+            slice(stage[name]) for name in ("flows", "draws", "shortfalls", "limits")
+        )
         weight = (1 - risk.weight) * points["probability"]
 
         self._given = program.columns((2 * states + 1,))  # the state, and what the seen point adds to q
-        self._flows = program.columns(stage["flow_max_kw"].shape, _THROUGHPUT_COST, high=stage["flow_max_kw"])
-        low, high, drift = (
-            np.append(stage[name], last)
-            for name, last in (("state_min", -np.inf), ("state_max", np.inf), ("drift", 0))
+        self._flows = program.columns((stage["flows"],), _THROUGHPUT_COST, high=stage["flow_max_kw"][flows])
+        low, high, drift, transition, reach = (
+            stage[name][: states + 1] for name in ("state_min", "state_max", "drift", "transition", "reach")
         )
         self._q = program.columns((states + 1,), low=low, high=high)
         dynamics = program.rows(self._q.shape, drift, drift)
         program.put(dynamics, self._q)
-        program.put(dynamics[:, None], self._given[:states], -stage["transition"])
+        program.put(dynamics[:, None], self._given[:states], -transition[:, :states])
         program.put(dynamics, self._given[states:], -1.0)
-        program.put(dynamics[:, None], self._flows, -stage["reach"])
-        comfort = program.rows((1,), low=stage["next_setpoint_c"])
-        program.put(comfort, np.array([self._q[INDOOR], *program.columns((1,), stage["cold_price"])]))
+        program.put(dynamics[:, None], self._flows, -reach[:, flows])
+        within = program.rows((stage["limits"],), high=stage["limit_max_kw"][limits])
+        program.put(within[:, None], self._flows, stage["limit_weights"][limits, flows])
+        entries, sign, aim, price = (
+            stage[f"shortfall_{name}"][shortfalls] for name in ("state", "sign", "aim", "price")
+        )
+        charge_shortfall(program, self._q[entries], aim, price, sign)
 
         widths_kw = np.array([np.inf, stage["export_limit_kw"], stage["import_limit_kw"], np.inf])
         piece_cost = PIECE_SIGN * stage["slopes"]
@@ -48,16 +53,19 @@ class _StageModel:
         program.put(balance[:, None], pieces, PIECE_SIGN)
         program.put(balance, self._q[-1], -1.0)
 
-        draw_kwh = stage["draw_hours"] * points["hot_water_kw"]
+        drawn, known_kwh, hours, price = (
+            stage[f"draw_{name}"][draws] for name in ("state", "known_kwh", "hours", "price")
+        )
+        draw_kwh = known_kwh + np.outer(points["hot_water_kw"], hours)
         shortage = program.columns(
-            each, weight * stage["shortage_price"], high=np.where(draw_kwh > 0, np.inf, 0)
+            draw_kwh.shape, np.outer(weight, price), high=np.where(draw_kwh > 0, np.inf, 0)
         )
         self._after_draw = np.tile(self._q[:-1], (len(points), 1))
-        self._after_draw[:, TANK] = program.columns(each)
-        tank = program.rows(each, draw_kwh, draw_kwh)
-        program.put(tank, self._q[TANK])
-        program.put(tank, shortage)
-        program.put(tank, self._after_draw[:, TANK], -1.0)
+        self._after_draw[:, drawn] = program.columns(draw_kwh.shape)
+        drawing = program.rows(draw_kwh.shape, draw_kwh, draw_kwh)
+        program.put(drawing, self._q[drawn])
+        program.put(drawing, shortage)
+        program.put(drawing, self._after_draw[:, drawn], -1.0)
 
         self._to_go = program.columns(each, weight, low=-np.inf)
         if risk.weight:  # Rockafellar and Uryasev's form of CVaR
@@ -65,7 +73,7 @@ class _StageModel:
             program.put(beyond, program.columns((1,), risk.weight, low=-np.inf))
             program.put(beyond, program.columns(each, risk.weight * points["probability"] / risk.tail))
             program.put(beyond[:, None], pieces, -piece_cost)
-            program.put(beyond, shortage, -stage["shortage_price"])
+            program.put(beyond[:, None], shortage, -price)
             program.put(beyond, self._to_go, -1.0)
         self._solver = Solver(program, {"presolve": "off"})
 
@@ -89,7 +97,7 @@ class _StageModel:
 
     def solve(self, planes: np.ndarray, counts: np.ndarray, state: np.ndarray, seen: Any) -> Solution:
         self._add_new_cuts(planes, counts)
-        state = np.clip(state, self._stage["floor"], self._stage["state_max"])
+        state = np.clip(state, *(self._stage[name][: len(state)] for name in ("floor", "state_max")))
         given = np.concatenate([state, self._shifts(seen), [seen["net_load_kw"]]])
         self._solver.bound_columns(self._given, given, given)
         solution = self._solver.solve()
@@ -136,7 +144,7 @@ class HighsSolver(StageSolver):
         value, _, solutions = self._evaluate(step, regime, state)
         path.gaps[step] = value - bound_at(self.cuts, step, regime, state, np.empty(self.cuts.capacity))
         seen = self.lattice.seen[step, regime]
-        scratch = Scratch.sized(self.cuts.capacity, max(len(seen), self.lattice.unseen.shape[2]))
+        scratch = Scratch.sized(self.cuts.capacity, max(len(seen), self.lattice.unseen.shape[2]), len(state))
         risk_weights(
             path.measure, seen, len(solutions), np.array([each.value for each in solutions]), scratch.weights
         )

@@ -8,9 +8,8 @@ import numpy as np
 from agents.sddp.cuts import Cuts
 from agents.sddp.laws.lattice import SHOCKS, Lattice
 from agents.sddp.risk import EXPECTATION, MeanCVaR, risk_weights
-from agents.sddp.solvers.tangents import Scratch, point_count, weigh_outcomes
-from microgrid_env.jit import inlined, kernel
-from microgrid_env.model.names import TANK
+from agents.sddp.solvers.tangents import Scratch, left_kwh, point_count, weigh_outcomes
+from microgrid_env import jit
 
 
 class Path(NamedTuple):
@@ -29,14 +28,14 @@ class Path(NamedTuple):
     @classmethod
     def standing_at(cls, state: np.ndarray, steps: int) -> "Path":
         return cls(
-            np.tile(state, (steps + 1, 1)),
+            np.repeat(state[None], steps + 1, axis=0),
             np.zeros(steps + 1, np.int64),
             np.zeros(steps),
             np.zeros((steps, 2)),
         )
 
 
-@inlined
+@jit.inlined
 def drawn_point(weights: np.ndarray, count: int, chance: float) -> int:
     for point in range(count - 1):
         chance -= weights[point]
@@ -45,7 +44,7 @@ def drawn_point(weights: np.ndarray, count: int, chance: float) -> int:
     return count - 1
 
 
-@kernel
+@jit.kernel
 def move_on(
     stages: np.ndarray,
     lattice: Lattice,
@@ -66,7 +65,9 @@ def move_on(
         risk_weights(path.measure, points, count, scratch.costs, scratch.weights)
     point = points[drawn_point(scratch.weights, count, path.chances[step, 1])]
     for entry in range(states):
-        value = q[entry] - (stage.draw_hours * point.hot_water_kw if entry == TANK else 0.0)
+        value = q[entry]
+        for draw in range(stage.draws):
+            value = left_kwh(stage, draw, q, point) if stage.draw_state[draw] == entry else value
         if entry >= states - stage.deviations:
             value += point.shocks_kw[entry - states + SHOCKS]
         path.states[step + 1, entry] = min(max(value, stage.state_min[entry]), stage.state_max[entry])

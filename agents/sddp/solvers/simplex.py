@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env.jit import inlined, kernel
+from microgrid_env import jit
 
 SMALLEST_PIVOT = 1e-9
 DUAL_SLACK = 1e-13
@@ -16,19 +16,24 @@ LARGEST_RESIDUAL = 1e-8
 
 
 def basis_fields(variables: int) -> list[tuple[str, type, tuple[int, ...]]]:
-    """The record that the functions here work on. `inverse[r]` is how z moves per unit of `rhs[r]`."""
+    """The record that the functions here work on. `inverse[r]` is how z moves per unit of `rhs[r]`.
+
+    It has room for so many variables, of which `count` are in use. The rest stays zero, so that inner loops
+    can run over all the room, which the compiler unrolls.
+    """
     vectors = [(name, float, (variables,)) for name in ("cost", "z", "dual", "rhs", "entering", "weights")]
-    return [*vectors, *((name, float, (variables, variables)) for name in ("rows", "inverse", "eliminated"))]
+    squares = [(name, float, (variables, variables)) for name in ("rows", "inverse", "eliminated")]
+    return [*vectors, *squares, ("count", np.int64, ())]
 
 
-@inlined
+@jit.inlined
 def pivot(basis: Any, rhs: float) -> int:
     """Bring in the row `entering` · z ≥ `rhs`. Returns the place that it takes, or −1 if there is none."""
-    size = len(basis.z)
+    size, room = basis.count, len(basis.z)
     longest = np.inf
     for place in range(size):
         weight = 0.0
-        for column in range(size):
+        for column in range(room):
             weight += basis.inverse[place, column] * basis.entering[column]
         basis.weights[place] = weight
         if weight > SMALLEST_PIVOT:
@@ -42,9 +47,9 @@ def pivot(basis: Any, rhs: float) -> int:
         return -1
     length = basis.dual[leaving] / largest
     violation = rhs
-    for column in range(size):
+    for column in range(room):
         violation -= basis.entering[column] * basis.z[column]
-    for column in range(size):
+    for column in range(room):
         basis.inverse[leaving, column] /= largest
         basis.z[column] += violation * basis.inverse[leaving, column]
         basis.rows[leaving, column] = basis.entering[column]
@@ -52,19 +57,18 @@ def pivot(basis: Any, rhs: float) -> int:
     for place in range(size):
         weight = basis.weights[place]
         basis.dual[place] = max(0.0, basis.dual[place] - length * weight)
-        for column in range(size):
+        for column in range(room):
             basis.inverse[place, column] -= weight * basis.inverse[leaving, column]
     basis.dual[leaving], basis.rhs[leaving] = length, rhs
     return leaving
 
 
-@inlined
+@jit.inlined
 def is_accurate(basis: Any) -> bool:
     """Whether rows · z = rhs and rowsᵀ · dual = cost still hold after the rank-one updates. NaN fails."""
-    size = len(basis.z)
-    for place in range(size):
+    for place in range(basis.count):
         primal, dual, scale = -basis.rhs[place], -basis.cost[place], 1.0
-        for other in range(size):
+        for other in range(len(basis.z)):
             primal += basis.rows[place, other] * basis.z[other]
             dual += basis.rows[other, place] * basis.dual[other]
             scale += abs(basis.rows[other, place])
@@ -76,13 +80,13 @@ def is_accurate(basis: Any) -> bool:
     return True
 
 
-@kernel
+@jit.kernel
 def refresh(basis: Any) -> bool:
     """Invert the rows anew, to shed the error that a tiny pivot left. False if not dual feasible.
 
     Gauss-Jordan elimination with partial pivoting, on rowsᵀ.
     """
-    size, left, right = len(basis.z), basis.eliminated, basis.inverse
+    size, left, right = basis.count, basis.eliminated, basis.inverse
     for row in range(size):
         for column in range(size):
             left[row, column], right[row, column] = basis.rows[column, row], 1.0 if row == column else 0.0

@@ -1,10 +1,10 @@
 """One stage problem, solved in compiled code.
 
-    minimise  flow costs · u + bill + cold + future    over the flows u and those three bounds
+    minimise  flow costs · u + bill + shortfalls + future    over the flows u and those three bounds
 
 Every row but the limits on u reads `bound ≥ slope · q + intercept` (or `0 ≥ ...` for a store's limits), and
 is generated only when it is violated. The last check is against the exact future, so the optimum is that of
-the paper's equation 30, with 7 variables whatever the number of points.
+the paper's equation 30, with three variables beside the flows, whatever the number of points.
 """
 
 from functools import cache
@@ -17,10 +17,10 @@ from agents.sddp.laws.lattice import SHOCKS, Lattice
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.solvers import simplex
 from agents.sddp.solvers.tangents import Scratch, bill_tangent, future_tangent, point_count
-from microgrid_env.jit import inlined, kernel
-from microgrid_env.model.names import INDOOR
+from agents.sddp.stages import BOUND_COUNT
+from microgrid_env import jit
 
-BILL, COLD, FUTURE, BOUND_COUNT = 0, 1, 2, 3
+BILL, SHORTFALLS, FUTURE = range(BOUND_COUNT)
 NO_BOUND = -1
 # What a basis row is, where it is not a cut from the cache: those go by their place in it.
 OTHER, FRESH = -1, -2
@@ -59,17 +59,16 @@ class Model(NamedTuple):
 
 
 @cache
-def work_type(states: int, flows: int) -> np.dtype:
-    """The sizes are part of the type, so the compiler unrolls the small loops."""
-    variables, size = flows + BOUND_COUNT, states + 1
+def work_type(room: int) -> np.dtype:
+    """`room` is that of the stages' arrays."""
     return np.dtype(
         [
-            *simplex.basis_fields(variables),
-            *((name, float, (size,)) for name in ("q_idle", "q", "slope", "seen", "change")),
-            *((name, float, (states,)) for name in ("state", "state_slope", "node_slope")),
-            ("row_slopes", float, (variables, size)),
-            ("row_intercepts", float, (variables,)),
-            ("row_kinds", np.int64, (variables,)),
+            *simplex.basis_fields(room),
+            *((name, float, (room,)) for name in ("q_idle", "q", "slope", "seen", "change")),
+            *((name, float, (room,)) for name in ("state", "state_slope", "node_slope")),
+            ("row_slopes", float, (room, room)),
+            ("row_intercepts", float, (room,)),
+            ("row_kinds", np.int64, (room,)),
             *((name, float) for name in ("value", "node_value")),
             *((name, np.int64) for name in ("pivot_limit", "clock")),
         ],
@@ -77,61 +76,69 @@ def work_type(states: int, flows: int) -> np.dtype:
     )
 
 
-@inlined
+@jit.inlined
 def _locate(stage: Any, work: Any) -> None:
     for entry in range(len(work.q)):
-        value = work.q_idle[entry]
-        for flow in range(len(stage.flow_max_kw)):
-            value += stage.reach[entry, flow] * work.z[flow]
-        work.q[entry] = value
+        work.q[entry] = work.q_idle[entry]
+    for flow in range(stage.flows):
+        power_kw = work.z[flow]
+        for entry in range(len(work.q)):
+            work.q[entry] += stage.reach_by_flow[flow, entry] * power_kw
 
 
-@inlined
+@jit.inlined
 def _write_row(stage: Any, work: Any, bound: int, height: float) -> tuple[float, float]:
     """Make `entering` the row `bound ≥ the plane through (q, height)`. Returns its rhs and its intercept."""
-    flows = len(stage.flow_max_kw)
     work.entering[:] = 0
     intercept, rhs = height, height
-    for entry in range(len(work.q)):
-        intercept -= work.slope[entry] * work.q[entry]
-        rhs -= work.slope[entry] * (work.q[entry] - work.q_idle[entry])
-        for flow in range(flows):
-            work.entering[flow] -= work.slope[entry] * stage.reach[entry, flow]
+    for entry in range(stage.states + 1):
+        slope = work.slope[entry]
+        if slope == 0:
+            continue
+        intercept -= slope * work.q[entry]
+        rhs -= slope * (work.q[entry] - work.q_idle[entry])
+        for flow in range(len(work.z)):
+            work.entering[flow] -= slope * stage.reach[entry, flow]
     if bound != NO_BOUND:
-        work.entering[flows + bound] = 1
+        work.entering[stage.flows + bound] = 1
     return rhs, intercept
 
 
-@inlined
+@jit.inlined
 def _record_row(work: Any, place: int, intercept: float, kind: int) -> None:
     for entry in range(len(work.q)):
         work.row_slopes[place, entry] = work.slope[entry]
     work.row_intercepts[place], work.row_kinds[place] = intercept, kind
 
 
-@inlined
+@jit.inlined
 def _cached_future(model: Model, step: int, regime: int, work: Any) -> tuple[int, float]:
     planes = model.cache.planes[step, regime]
     best, height = highest(planes, model.cache.counts[step, regime], work.q, model.scratch.values)
     if best >= 0:
-        for entry in range(len(work.q)):
+        for entry in range(len(planes) - 1):
             work.slope[entry] = planes[entry, best]
     return best, height
 
 
-@inlined
-def _cold_tangent(stage: Any, work: Any) -> float:
-    cost = stage.cold_price * (stage.next_setpoint_c - work.q[INDOOR])
+@jit.inlined
+def _shortfall_tangent(stage: Any, work: Any) -> float:
     work.slope[:] = 0
-    work.slope[INDOOR] = -stage.cold_price if cost > 0 else 0.0
-    return max(cost, 0.0)
+    total = 0.0
+    for each in range(stage.shortfalls):
+        entry, price = stage.shortfall_state[each], stage.shortfall_sign[each] * stage.shortfall_price[each]
+        cost = price * (stage.shortfall_aim[each] - work.q[entry])
+        if cost > 0:
+            work.slope[entry] -= price
+            total += cost
+    return total
 
 
-@inlined
+@jit.inlined
 def _start(model: Model, step: int, regime: int, count: int, work: Any) -> None:
     """A dual-feasible basis: one tangent for each bound, and each flow at the limit that those favour."""
     stage, points = model.stages[step], model.lattice.unseen[step, regime]
-    flows = len(stage.flow_max_kw)
+    flows = stage.flows
     work.z[:] = 0
     work.rows[:] = 0
     work.inverse[:] = 0
@@ -145,8 +152,8 @@ def _start(model: Model, step: int, regime: int, count: int, work: Any) -> None:
                     FRESH,
                     future_tangent(stage, points, count, model.cuts, step, model.risk, work, model.scratch),
                 )
-        elif bound == COLD:
-            height = _cold_tangent(stage, work)
+        elif bound == SHORTFALLS:
+            height = _shortfall_tangent(stage, work)
         else:
             height = bill_tangent(stage, points, 0 if model.risk.weight else count, work)
         place = flows + bound
@@ -158,33 +165,47 @@ def _start(model: Model, step: int, regime: int, count: int, work: Any) -> None:
     work.slope[:] = 0
     for flow in range(flows):
         marginal = work.cost[flow]
-        for place in range(flows, len(work.z)):
+        for place in range(flows, work.count):
             marginal -= work.rows[place, flow]
         sign = 1.0 if marginal >= 0 else -1.0
         work.z[flow] = 0.0 if marginal >= 0 else stage.flow_max_kw[flow]
         work.rows[flow, flow], work.inverse[flow, flow] = sign, sign
         work.rhs[flow], work.dual[flow] = -work.z[flow], sign * marginal
         _record_row(work, flow, 0.0, OTHER)
-        for place in range(flows, len(work.z)):
+        for place in range(flows, work.count):
             work.inverse[flow, place] = -sign * work.rows[place, flow]
             work.z[place] -= work.rows[place, flow] * work.z[flow]
 
 
-@inlined
+@jit.inlined
+def _violated_sum(stage: Any, work: Any) -> float:
+    """As `_violated_limit`, for the limits on sums of flows."""
+    for limit in range(stage.limits):
+        total_kw = 0.0
+        for flow in range(len(work.z)):
+            work.entering[flow] = -stage.limit_weights[limit, flow]
+            total_kw -= work.entering[flow] * work.z[flow]
+        if total_kw > stage.limit_max_kw[limit] + TOLERANCE:
+            work.slope[:] = 0
+            return -stage.limit_max_kw[limit]
+    return np.nan
+
+
+@jit.inlined
 def _violated_limit(stage: Any, work: Any) -> float:
     """Make `entering` the most violated limit on a flow or a store, and return its rhs. NaN if all hold."""
-    flows = len(stage.flow_max_kw)
+    flows = stage.flows
     worst, index, sign = TOLERANCE, -1, 0.0
     for flow in range(flows):
         below, above = -work.z[flow], work.z[flow] - stage.flow_max_kw[flow]
         if max(below, above) > worst:
             worst, index, sign = max(below, above), flow, 1.0 if below > above else -1.0
-    for entry in range(len(work.state)):
+    for entry in range(stage.states):
         below, above = stage.state_min[entry] - work.q[entry], work.q[entry] - stage.state_max[entry]
         if max(below, above) > worst:
             worst, index, sign = max(below, above), flows + entry, 1.0 if below > above else -1.0
     if index < 0:
-        return np.nan
+        return _violated_sum(stage, work)
     work.slope[:] = 0
     if index >= flows:
         work.slope[index - flows] = -sign
@@ -194,19 +215,19 @@ def _violated_limit(stage: Any, work: Any) -> float:
     return 0.0 if sign > 0 else -stage.flow_max_kw[index]
 
 
-@inlined
+@jit.inlined
 def _exceeds(height: float, bound: float) -> bool:
     return height > bound + TOLERANCE * (1 + abs(bound))
 
 
-@inlined
+@jit.inlined
 def _violated_cost(model: Model, step: int, regime: int, count: int, work: Any) -> tuple[int, float, int]:
     """The first bound that lies below its cost, cheapest check first: (bound, cost, kind of row)."""
     stage, points = model.stages[step], model.lattice.unseen[step, regime]
-    flows = len(stage.flow_max_kw)
-    height = _cold_tangent(stage, work)
-    if _exceeds(height, work.z[flows + COLD]):
-        return COLD, height, OTHER
+    flows = stage.flows
+    height = _shortfall_tangent(stage, work)
+    if _exceeds(height, work.z[flows + SHORTFALLS]):
+        return SHORTFALLS, height, OTHER
     height = bill_tangent(stage, points, 0 if model.risk.weight else count, work)
     if _exceeds(height, work.z[flows + BILL]):
         return BILL, height, OTHER
@@ -217,14 +238,14 @@ def _violated_cost(model: Model, step: int, regime: int, count: int, work: Any) 
     return FUTURE if _exceeds(height, work.z[flows + FUTURE]) else NO_BOUND, height, FRESH
 
 
-@inlined
+@jit.inlined
 def _read_off(stage: Any, work: Any) -> None:
     """The value, and its slope in the state: the multipliers times each active row's dependence on it."""
     work.value = 0.0
     work.state_slope[:] = 0
     for place in range(len(work.z)):
         work.value += work.dual[place] * work.rhs[place]
-    for entry in range(len(work.q)):
+    for entry in range(stage.states + 1):
         slope = 0.0
         for place in range(len(work.z)):
             slope += work.dual[place] * work.row_slopes[place, entry]
@@ -232,10 +253,10 @@ def _read_off(stage: Any, work: Any) -> None:
             work.state_slope[column] += slope * stage.transition[entry, column]
 
 
-@inlined
+@jit.inlined
 def _see(stage: Any, work: Any, seen: Any) -> None:
     """Move `q_idle` to this seen draw from the one before, and leave the difference in `change`."""
-    load = len(work.state)
+    load = stage.states
     work.change[:] = 0
     work.change[load] = seen.net_load_kw - work.seen[load]
     for shock in range(SHOCKS if stage.deviations else 0):
@@ -245,10 +266,10 @@ def _see(stage: Any, work: Any, seen: Any) -> None:
         work.q_idle[entry] += work.change[entry]
 
 
-@inlined
+@jit.inlined
 def _follow_change(work: Any) -> None:
     """Only the right-hand sides have moved, so the last optimum's basis is still dual feasible."""
-    for place in range(len(work.z)):
+    for place in range(work.count):
         rise = 0.0
         for entry in range(len(work.q)):
             rise += work.row_slopes[place, entry] * work.change[entry]
@@ -257,7 +278,7 @@ def _follow_change(work: Any) -> None:
             work.z[column] += rise * work.inverse[place, column]
 
 
-@kernel
+@jit.kernel
 def solve_stage(model: Model, step: int, state: np.ndarray, seen: Any, again: bool) -> bool:
     """Leave the flows in `work.z`, with `q`, `value` and `state_slope`. False means: ask HiGHS instead.
 
@@ -265,13 +286,13 @@ def solve_stage(model: Model, step: int, state: np.ndarray, seen: Any, again: bo
     one in that point's net load and shocks only, and its optimum is the start.
     """
     stage, work, regime = model.stages[step], model.work[0], seen.regime
-    states, count = len(work.state), point_count(model.lattice.unseen[step, regime])
+    states, count = stage.states, point_count(model.lattice.unseen[step, regime])
     if not again:
         for entry in range(states):
             work.state[entry] = min(max(state[entry], stage.floor[entry]), stage.state_max[entry])
-        for entry in range(len(work.q)):
-            work.q_idle[entry], work.seen[entry] = stage.drift[entry] if entry < states else 0.0, 0.0
-            for column in range(states):
+        for entry in range(states + 1):
+            work.q_idle[entry], work.seen[entry] = stage.drift[entry], 0.0
+            for column in range(len(work.q)):
                 work.q_idle[entry] += stage.transition[entry, column] * work.state[column]
     _see(stage, work, seen)
     if again:
@@ -298,16 +319,16 @@ def solve_stage(model: Model, step: int, state: np.ndarray, seen: Any, again: bo
     return False
 
 
-@kernel
+@jit.kernel
 def cache_active_cuts(model: Model, step: int, regime: int) -> None:
     """Keep the last solve's active cuts of W, in place of those that have gone unused for longest."""
     work, kept = model.work[0], model.cache
     last_used = kept.last_used[step, regime]
     work.clock += 1
-    for place in range(len(work.z)):
+    for place in range(work.count):
         if work.row_kinds[place] >= 0:
             last_used[work.row_kinds[place]] = work.clock
-    for place in range(len(work.z)):
+    for place in range(work.count):
         if work.row_kinds[place] != FRESH:
             continue
         slot = kept.counts[step, regime]
@@ -318,7 +339,7 @@ def cache_active_cuts(model: Model, step: int, regime: int) -> None:
             for other in range(CACHED_CUTS):
                 if last_used[other] < last_used[slot]:
                     slot = other
-        for entry in range(len(work.q)):
+        for entry in range(kept.planes.shape[2] - 1):
             kept.planes[step, regime, entry, slot] = work.row_slopes[place, entry]
-        kept.planes[step, regime, len(work.q), slot] = work.row_intercepts[place]
+        kept.planes[step, regime, -1, slot] = work.row_intercepts[place]
         last_used[slot], work.row_kinds[place] = work.clock, slot

@@ -10,12 +10,11 @@ import numpy as np
 from agents.planning.grid_prices import grid_cost
 from agents.sddp.cuts import Cuts, heights
 from agents.sddp.risk import MeanCVaR, risk_weights
-from microgrid_env.jit import inlined, kernel, vectorised
-from microgrid_env.model.names import TANK
+from microgrid_env import jit
 
 
 class Scratch(NamedTuple):
-    """Room to work in: three rows with an entry per cut, and three with an entry per point of a law."""
+    """Room to work in: three rows with an entry per cut, three with one per point of a law, and a state."""
 
     values: np.ndarray
     moved: np.ndarray
@@ -23,9 +22,10 @@ class Scratch(NamedTuple):
     best: np.ndarray
     costs: np.ndarray
     weights: np.ndarray
+    state: np.ndarray
 
     @classmethod
-    def sized(cls, cuts: int, points: int) -> "Scratch":
+    def sized(cls, cuts: int, points: int, states: int) -> "Scratch":
         return cls(
             np.zeros(cuts),
             np.zeros(cuts),
@@ -33,10 +33,11 @@ class Scratch(NamedTuple):
             np.zeros(points, np.int64),
             np.zeros(points),
             np.zeros(points),
+            np.zeros(states),
         )
 
 
-@inlined
+@jit.inlined
 def point_count(points: np.ndarray) -> int:
     count = len(points)
     while count and points[count - 1].probability == 0:
@@ -44,10 +45,10 @@ def point_count(points: np.ndarray) -> int:
     return count
 
 
-@inlined
+@jit.inlined
 def bill_tangent(stage: Any, points: np.ndarray, count: int, work: Any) -> float:
     """The expected bill, a function of ℓ alone."""
-    load = len(work.q) - 1
+    load = stage.states
     value, slope = 0.0, 0.0
     for point in range(count):
         cost, marginal = grid_cost(stage, work.q[load] + points[point].net_load_kw)
@@ -58,46 +59,61 @@ def bill_tangent(stage: Any, points: np.ndarray, count: int, work: Any) -> float
     return value
 
 
-@inlined
-def _shortlist(planes: np.ndarray, count: int, low_kwh: float, high_kwh: float, scratch: Scratch) -> int:
-    """List the cuts that can be highest for a tank between the two levels, and return how many.
+@jit.inlined
+def _shortlist(
+    planes: np.ndarray, count: int, axis: int, low_kwh: float, high_kwh: float, scratch: Scratch
+) -> int:
+    """List the cuts that can be highest with the state `axis` between the two levels, and return how many.
 
-    Along the tank's axis each cut is a line. One that matters is above the two that are highest at the ends,
+    Along that axis each cut is a line. One that matters is above the two that are highest at the ends,
     at the level where those cross.
     """
     values = scratch.values
     left, right, left_height, right_height = 0, 0, -np.inf, -np.inf
     for cut in range(count):
         at_low, at_high = (
-            values[cut] + planes[TANK, cut] * low_kwh,
-            values[cut] + planes[TANK, cut] * high_kwh,
+            values[cut] + planes[axis, cut] * low_kwh,
+            values[cut] + planes[axis, cut] * high_kwh,
         )
         if at_low > left_height:
             left, left_height = cut, at_low
         if at_high > right_height:
             right, right_height = cut, at_high
     scratch.shortlist[0], scratch.shortlist[1] = left, right
-    if planes[TANK, right] <= planes[TANK, left]:
+    if planes[axis, right] <= planes[axis, left]:
         return 1
-    crossing_kwh = (values[left] - values[right]) / (planes[TANK, right] - planes[TANK, left])
+    crossing_kwh = (values[left] - values[right]) / (planes[axis, right] - planes[axis, left])
     crossing_kwh = min(max(crossing_kwh, low_kwh), high_kwh)
-    floor, listed = values[left] + planes[TANK, left] * crossing_kwh, 2
+    floor, listed = values[left] + planes[axis, left] * crossing_kwh, 2
     for cut in range(count):
-        if values[cut] + planes[TANK, cut] * crossing_kwh > floor and cut != right and cut != left:
+        if values[cut] + planes[axis, cut] * crossing_kwh > floor and cut != right and cut != left:
             scratch.shortlist[listed] = cut
             listed += 1
     return listed
 
 
-@vectorised
+@jit.inlined
+def left_kwh(stage: Any, draw: int, q: np.ndarray, point: Any) -> float:
+    """What a store holds after its draw. Below zero, that much was missing."""
+    return q[stage.draw_state[draw]] - (
+        stage.draw_known_kwh[draw] + stage.draw_hours[draw] * point.hot_water_kw
+    )
+
+
+@jit.vectorised
 def _highest_moved(
-    planes: np.ndarray, count: int, tank_kwh: float, shocks_kw: np.ndarray, scratch: Scratch
+    stage: Any, planes: np.ndarray, count: int, q: np.ndarray, point: Any, scratch: Scratch
 ) -> tuple[int, float]:
-    """The highest cut, and its height, where the deviations move as well as the tank."""
-    values, moved = scratch.values, scratch.moved
-    tank, load, pv, load_kw, pv_kw = planes[TANK], planes[-3], planes[-2], shocks_kw[0], shocks_kw[1]
+    """The highest cut, and its height, where more than one entry of the state depends on the point."""
+    values, moved, (load_kw, pv_kw) = scratch.values, scratch.moved, point.shocks_kw
+    first, load, pv = planes[stage.draw_state[0]], planes[-3], planes[-2]
+    level_kwh = max(0.0, left_kwh(stage, 0, q, point)) if stage.uncertain_draws else 0.0
     for cut in range(count):
-        moved[cut] = values[cut] + tank[cut] * tank_kwh + load[cut] * load_kw + pv[cut] * pv_kw
+        moved[cut] = values[cut] + first[cut] * level_kwh + load[cut] * load_kw + pv[cut] * pv_kw
+    for draw in range(1, stage.uncertain_draws):
+        slopes, level_kwh = planes[stage.draw_state[draw]], max(0.0, left_kwh(stage, draw, q, point))
+        for cut in range(count):
+            moved[cut] += slopes[cut] * level_kwh
     best, height = 0, -np.inf
     for cut in range(count):
         if moved[cut] > height:
@@ -105,42 +121,44 @@ def _highest_moved(
     return best, height
 
 
-@inlined
+@jit.inlined
 def _price_outcomes(
     stage: Any, points: np.ndarray, count: int, cuts: Cuts, step: int, q: np.ndarray, scratch: Scratch
 ) -> None:
-    """For each point: the highest cut of the next value function, and the shortage plus that cut's height."""
-    tank_kwh = q[TANK]
-    q[TANK] = 0  # so that `heights` leaves the tank's term out
+    """For each point: the highest cut of the next value function, and its height plus the shortages."""
+    for entry in range(stage.states):
+        scratch.state[entry] = q[entry]
+    for draw in range(stage.draws):  # `heights` leaves out the stores whose level depends on the point
+        is_known = draw >= stage.uncertain_draws
+        scratch.state[stage.draw_state[draw]] = max(0.0, left_kwh(stage, draw, q, points[0])) * is_known
+    is_line, axis = stage.uncertain_draws < 2 and not stage.deviations, stage.draw_state[0]
+    level_kwh, hours = (q[axis], stage.draw_hours[0]) if stage.uncertain_draws else (0.0, 0.0)
     first = 0
     while first < count:
         regime, end = points[first].regime, first + 1
         while end < count and points[end].regime == regime:
             end += 1
         planes, cut_count = cuts.planes[step + 1, regime], cuts.counts[step + 1, regime]
-        heights(planes, cut_count, q, scratch.values)
-        low_kwh = max(0.0, tank_kwh - stage.draw_hours * points[end - 1].hot_water_kw)
-        high_kwh = max(0.0, tank_kwh - stage.draw_hours * points[first].hot_water_kw)
-        listed = 0 if stage.deviations else _shortlist(planes, cut_count, low_kwh, high_kwh, scratch)
+        heights(planes, cut_count, scratch.state, scratch.values)
+        low_kwh = max(0.0, level_kwh - hours * points[end - 1].hot_water_kw)
+        high_kwh = max(0.0, level_kwh - hours * points[first].hot_water_kw)
+        listed = _shortlist(planes, cut_count, axis, low_kwh, high_kwh, scratch) if is_line else 0
         for point in range(first, end):
-            left_kwh = tank_kwh - stage.draw_hours * points[point].hot_water_kw
-            best, height = 0, -np.inf
-            if stage.deviations:
-                best, height = _highest_moved(
-                    planes, cut_count, max(0.0, left_kwh), points[point].shocks_kw, scratch
-                )
+            best, height, after_kwh = 0, -np.inf, max(0.0, level_kwh - hours * points[point].hot_water_kw)
+            if not is_line:
+                best, height = _highest_moved(stage, planes, cut_count, q, points[point], scratch)
             for place in range(listed):
                 cut = scratch.shortlist[place]
-                value = scratch.values[cut] + planes[TANK, cut] * max(0.0, left_kwh)
+                value = scratch.values[cut] + planes[axis, cut] * after_kwh
                 if value > height:
                     best, height = cut, value
-            scratch.best[point] = best
-            scratch.costs[point] = height + stage.shortage_price * max(0.0, -left_kwh)
+            for draw in range(stage.draws):
+                height += stage.draw_price[draw] * max(0.0, -left_kwh(stage, draw, q, points[point]))
+            scratch.best[point], scratch.costs[point] = best, height
         first = end
-    q[TANK] = tank_kwh
 
 
-@inlined
+@jit.inlined
 def weigh_outcomes(
     stage: Any,
     points: np.ndarray,
@@ -155,11 +173,11 @@ def weigh_outcomes(
     _price_outcomes(stage, points, count, cuts, step, q, scratch)
     if risk.weight:
         for point in range(count):
-            scratch.costs[point] += grid_cost(stage, q[len(q) - 1] + points[point].net_load_kw)[0]
+            scratch.costs[point] += grid_cost(stage, q[stage.states] + points[point].net_load_kw)[0]
     risk_weights(risk, points, count, scratch.costs, scratch.weights)
 
 
-@kernel
+@jit.kernel
 def future_tangent(
     stage: Any,
     points: np.ndarray,
@@ -174,23 +192,22 @@ def future_tangent(
 
     Only an expectation splits into a bill and a future. Under a risk measure this covers their sum.
     """
-    load = len(work.q) - 1
+    load = stage.states
     weigh_outcomes(stage, points, count, cuts, step, risk, work.q, scratch)
     value = 0.0
     work.slope[:] = 0
     for point in range(count):
         weight, regime, cut = scratch.weights[point], points[point].regime, scratch.best[point]
         value += weight * scratch.costs[point]
-        # A draw of nothing is never short, even where rounding leaves the tank just below empty.
-        draw_kwh = stage.draw_hours * points[point].hot_water_kw
-        short = draw_kwh > 0 and work.q[TANK] < draw_kwh
         for entry in range(load):
-            slope = (
-                -stage.shortage_price
-                if short and entry == TANK
-                else cuts.planes[step + 1, regime, entry, cut]
-            )
-            work.slope[entry] += weight * slope
+            scratch.state[entry] = cuts.planes[step + 1, regime, entry, cut]
+        for draw in range(stage.draws):
+            # A draw of nothing is never short, even where rounding leaves the store just below empty.
+            entry = stage.draw_state[draw]
+            if left_kwh(stage, draw, work.q, points[point]) < min(0.0, work.q[entry]):
+                scratch.state[entry] = -stage.draw_price[draw]
+        for entry in range(load):
+            work.slope[entry] += weight * scratch.state[entry]
         if risk.weight:
             work.slope[load] += weight * grid_cost(stage, work.q[load] + points[point].net_load_kw)[1]
     return value

@@ -10,34 +10,32 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from microgrid_env.envs.wrappers.stack import EitherWrapper, changes, core, layers, one_space
+from microgrid_env.envs.wrappers.stack import EitherWrapper, core, one_space
 from microgrid_env.errors import InputError
-from microgrid_env.model.names import CHARGE, CONTROLS, DISCHARGE, HEATER, TANK_HEATER
 
 LEVELS = 3
 MOST_LEVELS = 41
-_IDLE = (0.0, -1.0, -1.0)
 
 
 def _action_table(env: Any, levels: int | Sequence[int]) -> np.ndarray:
-    """A row per discrete action. The tank's level changes fastest, and the battery's slowest."""
+    """A row per discrete action. The last control's level changes fastest."""
     inner = core(env)
     if one_space(env, "action") != one_space(inner, "action"):
         raise InputError(
             "DiscreteActions needs the env's own action space, and another wrapper has changed it."
         )
-    counts = np.array(levels)
-    fits = counts.dtype.kind in "iu" and counts.shape in ((), (len(CONTROLS),))
+    counts, problem, controls = np.array(levels), inner.problem, inner.action_names
+    fits = counts.dtype.kind in "iu" and counts.shape in ((), (len(controls),))
     if not fits or (counts < 2).any() or (counts > MOST_LEVELS).any():
         raise InputError(
-            f"levels must be a whole number from 2 to {MOST_LEVELS}, or one each for battery, heater and "
-            f"tank, not {levels!r}."
+            f"levels must be a whole number from 2 to {MOST_LEVELS}, or one each for "
+            f"{', '.join(name.removesuffix('_kw') for name in controls)}, not {levels!r}."
         )
-    limit_kw = inner.problem.flow_max_kw
-    present = limit_kw[CHARGE] or limit_kw[DISCHARGE], limit_kw[HEATER], limit_kw[TANK_HEATER]
+    has_power = np.bincount(problem.flows.control, problem.flow_max_kw, len(controls)) > 0
+    idle = -np.bincount(problem.flows.control, 2 * problem.flows.offset, len(controls)) + 0.0
     choices = [
-        np.linspace(-1, 1, count) if there else [idle]
-        for count, there, idle in zip(np.broadcast_to(counts, len(CONTROLS)), present, _IDLE, strict=True)
+        np.linspace(-1, 1, count) if there else [off]
+        for count, there, off in zip(np.broadcast_to(counts, len(controls)), has_power, idle, strict=True)
     ]
     return np.array(list(itertools.product(*choices)), np.float32)
 
@@ -66,7 +64,7 @@ class _VectorDiscreteActions(VectorWrapper):
 class DiscreteActions(EitherWrapper):
     """One `Discrete` action for each combination of `levels` evenly spaced powers per device.
 
-    `levels` is one number, or one each for battery, heater and tank. An absent device adds no choice. The
+    `levels` is one number, or one for each entry of the action. An absent device adds no choice. The
     battery can stand idle only with an odd number. Row i of `action_table` is what action i asks for.
     """
 
@@ -84,14 +82,4 @@ class DiscreteActions(EitherWrapper):
         return self.env.step(_looked_up(self.action_table, action, ()))
 
 
-def action_table_of(env: Any) -> np.ndarray | None:
-    """The table of the `DiscreteActions` in `env`. Any other wrapper that changes actions is refused."""
-    table = None
-    for layer in layers(env):
-        if isinstance(layer, DiscreteActions | _VectorDiscreteActions):
-            table = layer.action_table
-        elif changes(layer, "action"):
-            raise InputError(
-                f"{type(layer).__name__} changes the action in a way that microgrid_env cannot follow."
-            )
-    return table
+DISCRETE_WRAPPERS = DiscreteActions, _VectorDiscreteActions

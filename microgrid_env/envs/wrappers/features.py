@@ -15,7 +15,8 @@ from gymnasium.spaces import Box, Dict
 
 from microgrid_env.envs.wrappers.layout import Entry, Layout
 from microgrid_env.errors import InputError
-from microgrid_env.model.names import INDOOR, OBS_STATE, OBS_STEP
+from microgrid_env.model.names import OBS_STEP
+from microgrid_env.model.parts import Parts
 from microgrid_env.model.problem import Problem
 
 LOOK_AHEAD_HOURS = (0.5, 1.0, 2.0, 4.0, 8.0)
@@ -55,7 +56,7 @@ class _Addition(Feature):
         entries = self._entries(inner)
         if twice := [entry.name for entry in entries if entry.name in inner.names]:
             raise InputError(f"The observation has {twice[0]} already. Apply each wrapper once.")
-        return Layout.flat([*inner.entries, *entries], physical=True)
+        return inner.flat([*inner.entries, *entries], physical=True)
 
     def __call__(self, obs: np.ndarray, problem: Problem, first: Any) -> np.ndarray:
         steps = (first + obs[:, OBS_STEP].astype(np.int64))[:, None]
@@ -77,17 +78,22 @@ class Margin(_Addition):
     """The next step's setpoint is the first that the coming action can help to meet."""
 
     def _entries(self, inner: Layout) -> list[Entry]:
-        return [Entry("comfort_margin_k", -MARGIN_LIMIT_K, MARGIN_LIMIT_K, 0, MARGIN_LIMIT_K / 3)]
+        names = (each.margin for each in inner.parts.shortfalls)
+        return [Entry(name, -MARGIN_LIMIT_K, MARGIN_LIMIT_K, 0, MARGIN_LIMIT_K / 3) for name in names]
 
     def _columns(self, obs: np.ndarray, problem: Problem, steps: np.ndarray) -> list[np.ndarray]:
-        margin_k = obs[:, OBS_STATE + INDOOR, None] - problem.setpoint_c[_within(problem, steps + 1)]
+        priced = problem.shortfalls
+        margin_k = priced.sign * (obs[:, 1 + priced.state] - priced.target[_within(problem, steps[:, 0] + 1)])
         return [np.clip(margin_k, -MARGIN_LIMIT_K, MARGIN_LIMIT_K)]
 
 
 @dataclass(frozen=True)
 class Ahead(_Addition):
     hours: Sequence[float] = LOOK_AHEAD_HOURS
-    _KNOWN = ("import_price", "export_price", "setpoint_c")
+
+    @staticmethod
+    def _known(parts: Parts) -> list[str]:
+        return ["import_price", "export_price", *(each.target for each in parts.shortfalls)]
 
     def __post_init__(self) -> None:
         hours = np.atleast_1d(self.hours)
@@ -99,7 +105,7 @@ class Ahead(_Addition):
     def _entries(self, inner: Layout) -> list[Entry]:
         return [
             inner.entry(name)._replace(name=f"{name}_in_{round(60 * hours)}min")
-            for name in self._KNOWN
+            for name in self._known(inner.parts)
             for hours in self.hours
         ]
 
@@ -107,7 +113,7 @@ class Ahead(_Addition):
         # The allowance keeps 1 / (1/3) and the like from rounding up a whole step.
         offsets = np.ceil(np.array(self.hours) / problem.step_hours - 1e-9).astype(np.int64)
         later = _within(problem, steps + offsets)
-        return [getattr(problem, name)[later] for name in self._KNOWN]
+        return [problem.by_step(name)[later] for name in self._known(problem.parts)]
 
 
 @dataclass(frozen=True)
@@ -131,7 +137,7 @@ class Scale(Feature):
         if not inner.physical:
             raise InputError("Apply ScaleObservation once, and before DictObservation.")
         entries = [Entry(name, -SCALED_LIMIT, SCALED_LIMIT, 0, 1) for name in inner.names]
-        return Layout.flat(entries, physical=False)
+        return inner.flat(entries, physical=False)
 
     @cached_property
     def _arrays(self) -> np.ndarray:
@@ -150,15 +156,7 @@ class Named(Feature):
         if isinstance(inner.space, Dict):
             raise InputError("The observation is a dictionary already. Apply DictObservation once.")
         boxes = [(entry.name, Box(entry.low, entry.high, (1,), np.float32)) for entry in inner.entries]
-        return Layout(inner.entries, Dict(boxes), physical=False)
+        return Layout(inner.entries, Dict(boxes), physical=False, parts=inner.parts)
 
     def __call__(self, obs: np.ndarray, problem: Problem, first: Any) -> dict[str, np.ndarray]:
         return {name: obs[:, [column]] for column, name in enumerate(self.names)}
-
-
-def apply_features(features: Sequence[Feature], obs: np.ndarray, problem: Problem) -> Any:
-    """What a stack of wrappers makes of the env's observations, in an episode that starts with `problem`."""
-    values = obs.astype(np.float32)
-    for feature in features:
-        values = feature(values, problem, 0)
-    return values

@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_env.model.names import BATTERY, INDOOR, OBSERVATION, TANK, WALL
+from microgrid_env.model.parts import Parts
 from microgrid_env.model.problem import Problem
 
 # Usual sizes, chosen so that a difference that matters to the cost is not much below 1 once scaled.
-WALL_SPREAD_K = 1.0
-AIR_SPREAD_K = 2.0
 OUTDOOR_SPREAD_K = 5.0
 POWER_SPREAD_KW = 1.0
 HOT_WATER_SPREAD_KW = 4.0
@@ -34,11 +32,11 @@ class Layout:
     entries: tuple[Entry, ...]
     space: Any
     physical: bool
+    parts: Parts
 
-    @classmethod
-    def flat(cls, entries: list[Entry], *, physical: bool) -> "Layout":
+    def flat(self, entries: list[Entry], *, physical: bool) -> "Layout":
         low, high = np.array([(entry.low, entry.high) for entry in entries], np.float32).T
-        return cls(tuple(entries), Box(low, high), physical)
+        return Layout(tuple(entries), Box(low, high), physical, self.parts)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -58,20 +56,24 @@ def env_layout(problem: Problem, space: Box) -> Layout:
     price_spread = max(problem.import_price.std(), 0.1 * np.abs(problem.import_price).mean()) or 1.0
     usual = {
         "step": _span(0, space.high[0]),
-        "battery_kwh": _span(problem.state_min[BATTERY], problem.state_max[BATTERY]),
-        "tank_kwh": _span(0, problem.state_max[TANK]),
-        "wall_c": (problem.end_target[WALL], WALL_SPREAD_K),
-        "indoor_c": (problem.end_target[INDOOR], AIR_SPREAD_K),
         "load_kw": (0, POWER_SPREAD_KW),
         "hot_water_kw": (0, HOT_WATER_SPREAD_KW),
         "pv_kw": (0, POWER_SPREAD_KW),
         "import_price": (problem.import_price.mean(), price_spread),
         "export_price": (problem.export_price.mean(), max(problem.export_price.std(), price_spread)),
-        "setpoint_c": (problem.setpoint_c.mean(), AIR_SPREAD_K),
         "outdoor_c": (problem.outdoor_c.mean(), max(problem.outdoor_c.std(), OUTDOOR_SPREAD_K)),
     }
+    parts = problem.parts
+    for store, low, high, start in zip(
+        parts.stores, problem.state_min, problem.state_max, problem.end_target, strict=True
+    ):
+        usual[store.name] = (start, store.spread) if store.spread else _span(low, high)
+    for each in parts.shortfalls:
+        usual[each.target] = problem.by_step(each.target).mean(), usual[each.store][1]
+    for name in (name for name in parts.shown if name not in usual):
+        usual[name] = _span(problem.by_step(name).min(), problem.by_step(name).max())
     entries = [
         Entry(name, float(low), float(high), *map(float, usual[name]))
-        for name, low, high in zip(OBSERVATION, space.low, space.high, strict=True)
+        for name, low, high in zip(parts.observation, space.low, space.high, strict=True)
     ]
-    return Layout(tuple(entries), space, physical=True)
+    return Layout(tuple(entries), space, physical=True, parts=parts)

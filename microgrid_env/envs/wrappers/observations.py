@@ -11,29 +11,15 @@ from gymnasium.vector.utils import batch_space
 from microgrid_env.envs.wrappers import features
 from microgrid_env.envs.wrappers.features import Feature
 from microgrid_env.envs.wrappers.layout import Layout, env_layout
-from microgrid_env.envs.wrappers.stack import EitherWrapper, changes, core, layers, one_space
-from microgrid_env.errors import InputError
+from microgrid_env.envs.wrappers.stack import EitherWrapper, core, one_space, own_layers
 
 
-def _observing_layers(env: Any) -> list[Any]:
-    """This module's wrappers in `env`, from the inside out. Others that change observations are refused."""
-    found = []
-    for layer in layers(env):
-        if isinstance(layer, _Observing | _VectorObserving):
-            found.append(layer)
-        elif changes(layer, "observation"):
-            raise InputError(
-                f"{type(layer).__name__} changes the observation in a way that microgrid_env cannot follow."
-            )
-    return found[::-1]
-
-
-def features_of(env: Any) -> list[Feature]:
-    return [layer.feature for layer in _observing_layers(env)]
+def observing_layers(env: Any) -> list[Any]:
+    return own_layers(env, "observation", (_Observing, _VectorObserving))
 
 
 def _layout_of(env: Any) -> Layout:
-    inner, found = core(env), _observing_layers(env)
+    inner, found = core(env), observing_layers(env)
     return found[-1].layout if found else env_layout(inner.problem, one_space(inner, "observation"))
 
 
@@ -100,7 +86,10 @@ class TimeOfDay(_Observing):
 
 
 class ComfortMargin(_Observing):
-    """Adds `comfort_margin_k`: the room's temperature less the next step's setpoint, cut to ±2 K."""
+    """Adds `comfort_margin_k`: the room's temperature less the next step's setpoint, cut to ±2 K.
+
+    In `Microgrid-v1` it adds such an entry for each target that the home has, and so perhaps none.
+    """
 
     @staticmethod
     def _feature(inner: Layout) -> Feature:

@@ -23,7 +23,7 @@ def core(env: Any) -> Any:
     found = getattr(env, "unwrapped", env)
     if not isinstance(found, MicrogridEnv | MicrogridVectorEnv):
         raise InputError(
-            f"This needs Microgrid-v0 or its native vector env, not {type(found).__name__}. "
+            f"This needs Microgrid-v0, v1 or a native vector env of those, not {type(found).__name__}. "
             "With SyncVectorEnv or AsyncVectorEnv, wrap each single env instead."
         )
     return found
@@ -34,10 +34,18 @@ def one_space(env: Any, kind: str) -> Any:
     return getattr(env, f"single_{kind}_space" if isinstance(env, VectorEnv) else f"{kind}_space")
 
 
-def changes(layer: Any, kind: str) -> bool:
-    """Whether a wrapper shows that it changes the `observation` or the `action`."""
-    declared = callable(getattr(layer, kind, None) or getattr(layer, f"{kind}s", None))
-    return declared or one_space(layer, kind) != one_space(layer.env, kind)
+def own_layers(env: Any, kind: str, classes: tuple[type, ...]) -> list[Any]:
+    """The wrappers of these classes, from the inside out. Another that changes that `kind` is refused."""
+    found = []
+    for layer in layers(env):
+        declared = callable(getattr(layer, kind, None) or getattr(layer, f"{kind}s", None))
+        if isinstance(layer, classes):
+            found.append(layer)
+        elif declared or one_space(layer, kind) != one_space(layer.env, kind):
+            raise InputError(
+                f"{type(layer).__name__} changes the {kind} in a way that microgrid_env cannot follow."
+            )
+    return found[::-1]
 
 
 class EitherWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):

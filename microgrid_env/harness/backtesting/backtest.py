@@ -31,16 +31,19 @@ class BacktestInterrupted(KeyboardInterrupt):
 
 
 class _Idle:
-    def act(self, obs: np.ndarray) -> list[float]:
-        return [0.0, -1.0, -1.0]
+    def __init__(self, controls: int) -> None:
+        self._action = np.zeros(controls)
+
+    def act(self, obs: np.ndarray) -> np.ndarray:
+        return self._action
 
 
 def _baselines(entrants: list[Entrant], schedule: Schedule) -> dict[Entrant, Task]:
     """The run that each agent's saving is measured against. A saved policy, tied to its battery, has none."""
-    home = schedule.measured.home
     bare = replace(schedule, measured=schedule.measured.resized(0.0), period=schedule.period.resized(0.0))
-    if not (home.tank or home.heater):  # nothing is left to control, so one run serves all
-        return dict.fromkeys(entrants, Task(Entrant("idle", _Idle), bare, "the home with no battery"))
+    if not bare.period.problem.compact.parts.flows:  # nothing is left to control, so one run serves all
+        idle = Entrant("idle", _Idle, {"controls": len(bare.period.problem.parts.controls)})
+        return dict.fromkeys(entrants, Task(idle, bare, "the home with no battery"))
     return {each: Task(each, bare, f"{each.name} with no battery") for each in entrants if each.learns}
 
 

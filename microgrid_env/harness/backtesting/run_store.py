@@ -4,15 +4,15 @@ from collections import Counter
 from pathlib import Path
 
 from microgrid_env.harness.backtesting.period_play import Run
-from microgrid_env.harness.playing.rollout import RECORDED, Rollout
+from microgrid_env.harness.playing.rollout import Rollout
 from microgrid_env.stored.archive import DamagedError, read_archive, write_archive
 from microgrid_env.stored.format_version import require_format
 
 RUN_FORMAT = 1
 
 
-def put_run(folder: str | Path, key: str, run: Run) -> None:
-    header = {"format": RUN_FORMAT, "key": key, "columns": RECORDED, "tally": dict(run.rollout.tally)}
+def put_run(folder: str | Path, key: str, run: Run, columns: tuple[str, ...]) -> None:
+    header = {"format": RUN_FORMAT, "key": key, "columns": columns, "tally": dict(run.rollout.tally)}
     header |= {"is_bound": run.is_bound, "notes": run.notes, "controller": run.controller}
     write_archive(Path(folder, f"{key}.npz"), header, {"records": run.rollout.records})
 

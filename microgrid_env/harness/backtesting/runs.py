@@ -84,5 +84,5 @@ def finished_runs(
     yield from recalled.items()
     for task, run in _played([task for task in tasks if task not in recalled], seed, jobs, progress, notes):
         if task in keys:
-            put_run(store, keys[task], run)
+            put_run(store, keys[task], run, task.schedule.period.problem.parts.recorded)
         yield task, run

@@ -11,7 +11,7 @@ from microgrid_env.harness.comparing.agent_rows import effort_fields, effort_not
 from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.rollout import step_frame
 from microgrid_env.inputs.measurements import Measurements
-from microgrid_env.model.names import COSTS, GRID_FLOWS
+from microgrid_env.model.names import GRID_FLOWS
 from microgrid_env.stored.results import Results
 
 
@@ -19,13 +19,15 @@ def _daily(period: Measurements, steps: pd.DataFrame, bare: Run | None) -> pd.Da
     def by_day(values: Any) -> np.ndarray:
         return np.add.reduceat(np.asarray(values), period.day_edges[:-1])
 
+    parts = period.problem.parts
     days = pd.DataFrame(
-        {"date": [str(date) for date in period.dates], **{name: by_day(steps[name]) for name in COSTS}}
+        {"date": [str(date) for date in period.dates], **{name: by_day(steps[name]) for name in parts.costs}}
     )
-    days["total"] = days[list(COSTS)].sum(axis=1)
-    days["saving"] = by_day(bare.rollout.costs[0].sum(axis=1)) - days["total"] if bare else np.nan
+    days["total"] = days[list(parts.costs)].sum(axis=1)
+    days["saving"] = by_day(bare.rollout.costs(parts)[0].sum(axis=1)) - days["total"] if bare else np.nan
     power_kw = {name: steps[name] for name in (*GRID_FLOWS, "pv_kw")}
-    power_kw["consumption_kw"] = steps["load_kw"] + steps["heater_kw"] + steps["tank_kw"]
+    used = [flow.control for flow in parts.flows if flow.role not in ("charge", "discharge")]
+    power_kw["consumption_kw"] = sum((steps[name] for name in used), steps["load_kw"])
     for name, values in power_kw.items():
         days[f"{name}h"] = by_day(values) * period.home.step_hours
     return days

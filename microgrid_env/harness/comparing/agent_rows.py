@@ -6,6 +6,7 @@ from typing import Any
 
 from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.policies import Policy
+from microgrid_env.model.assembly import bare_problem
 from microgrid_env.model.home import Home
 from microgrid_env.stored.results import versions
 
@@ -39,6 +40,23 @@ def effort_notes(row: Mapping[str, Any], who: str) -> list[str]:
     ]
 
 
+def devices_record(home: Home) -> dict[str, Any]:
+    """What a report needs to know of the home's devices, so that it can be made with the results alone."""
+    parts = bare_problem(home).compact.parts
+    stores = {
+        store.name: {
+            "label": store.label,
+            "title": store.title,
+            "caption": store.caption,
+            "targets": [each.target for each in parts.shortfalls if each.store == store.name],
+        }
+        for store in parts.stores
+        if store.label
+    }
+    draws = [draw.demand_kw for draw in parts.draws]
+    return {"stores": stores, "controls": list(parts.controls), "draws": draws, "costs": list(parts.costs)}
+
+
 def run_record(home: Home, entrants: Sequence[Entrant], seed: int) -> dict[str, Any]:
     def origin(entrant: Entrant) -> str:
         if isinstance(entrant.source, Policy):
@@ -46,4 +64,5 @@ def run_record(home: Home, entrants: Sequence[Entrant], seed: int) -> dict[str, 
         return entrant.spec or "given as a Python object"
 
     agents = {entrant.name: origin(entrant) for entrant in entrants}
-    return {"agents": agents, "seed": seed, "home": home.model_dump(mode="json"), "versions": versions()}
+    record = {"agents": agents, "seed": seed, "home": home.model_dump(mode="json")}
+    return record | {"devices": devices_record(home), "versions": versions()}

@@ -27,7 +27,6 @@ from microgrid_env.harness.playing.hooks import (
 from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
 from microgrid_env.harness.playing.rollout import is_bound, play_scenarios, step_frame
 from microgrid_env.inputs.day import Day, load_day
-from microgrid_env.model.names import COSTS
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import require_seed
@@ -55,7 +54,7 @@ def _play_block(
     agent: Any, name: str, problem: Problem, scenarios: Scenarios, entropy: tuple[int, int], kept: int
 ) -> Block:
     rollout = play_scenarios(name, agent, problem, scenarios, entropy)
-    return rollout.costs.sum(axis=1), rollout.records[:kept].copy(), rollout.tally
+    return rollout.costs(problem.parts).sum(axis=1), rollout.records[:kept].copy(), rollout.tally
 
 
 def _play_blocks(
@@ -101,7 +100,7 @@ def _assess(
         tally.update(block[2])
         report("testing", min(len(blocks) * BLOCK / len(day.test), 1.0))
 
-    costs = pd.DataFrame(np.concatenate([block[0] for block in blocks]), columns=COSTS)
+    costs = pd.DataFrame(np.concatenate([block[0] for block in blocks]), columns=day.problem.parts.costs)
     costs["total"] = costs.sum(axis=1)
     row = {"day": day.name, "agent": entrant.name, "scenarios": len(costs), **costs.mean()}
     row |= {f"{name}_ci95": statistics.half_width(costs[name].to_numpy()) for name in costs}

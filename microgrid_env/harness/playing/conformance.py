@@ -12,7 +12,6 @@ from microgrid_env.harness.playing.entrants import Entrant, copy_of, make_entran
 from microgrid_env.harness.playing.hooks import blamed, learn
 from microgrid_env.harness.playing.rollout import is_bound
 from microgrid_env.inputs.day import Day, load_day
-from microgrid_env.model.names import INDOOR, WALL
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
@@ -67,11 +66,12 @@ class _Trial:
         return _actions(self.entrant.name, agent, problem or self.day.problem, self.day.test[scenario])
 
     def valid_actions(self) -> None:
-        worst = np.zeros_like(self.day.problem.start)
-        worst[[WALL, INDOOR]] = FREEZING_C if self.day.problem.home.house else 0
+        usual = self.day.problem
+        is_temperature = [each.spread and each.name not in usual.padding for each in usual.parts.stores]
+        worst = np.array([FREEZING_C if each else 0.0 for each in is_temperature])
         starts = {
             "the usual start": None,
-            "empty stores and a freezing house": replace(self.day.problem, start=worst),
+            "empty stores and a freezing house": replace(usual, start=worst),
         }
         for start, problem in starts.items():
             actions = self.play(self.fresh(), 0, problem)[:, 0]

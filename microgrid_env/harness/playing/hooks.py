@@ -38,7 +38,7 @@ class Agent(Protocol):
     """
 
     def act(self, obs: np.ndarray) -> Any:
-        """Three numbers from −1 to 1: battery, heater, tank."""
+        """Numbers from −1 to 1: battery, heater and tank, or `problem.parts.controls` beyond those."""
 
 
 def silent(activity: str, done: float) -> None:

@@ -17,8 +17,8 @@ from microgrid_env.harness.playing.hooks import explain_failure
 from microgrid_env.harness.playing.loading import load_class, registered, registered_name
 from microgrid_env.inputs.day import Day
 from microgrid_env.inputs.measurements import Measurements
+from microgrid_env.model.assembly import bare_problem
 from microgrid_env.model.home import Home
-from microgrid_env.model.names import OBSERVATION
 from microgrid_env.model.problem import Problem
 from microgrid_env.stored.home_file import home_from_tables
 from microgrid_env.stored.policy_file import read_policy_file, write_policy_file
@@ -56,6 +56,8 @@ def save_policy(
 ) -> None:
     """Write `agent`, which was fitted to `day` or to a measured series, to `path`."""
     name = require_savable(agent)
+    if type(day.problem.home) is not Home:
+        raise InputError("A policy file cannot describe a home that has devices of your own.")
     settings, arrays = agent.export_policy()
     header = {
         "agent": name,
@@ -63,7 +65,7 @@ def save_policy(
         "home": day.problem.home.model_dump(mode="json"),
         "step_minutes": day.problem.home.step_minutes,
         "steps": day.problem.steps,
-        "observation": list(OBSERVATION),
+        "observation": list(day.problem.parts.observation),
         "trained_on": {
             "day": day.name if isinstance(day, Day) else f"{day.dates[0]} to {day.dates[-1]}",
             "offline_seconds": offline_seconds,
@@ -114,7 +116,7 @@ class Policy:
 
     def home_differences(self, home: Home) -> list[str]:
         found = list(_differing(self.home.model_dump(), home.model_dump(), ""))
-        if self.observation != OBSERVATION:
+        if not found and self.observation != bare_problem(home).parts.observation:
             found.append(f"its observation is {', '.join(self.observation)}")
         return found[:5] + [f"{len(found) - 5} more values differ"] * (len(found) > 5)
 

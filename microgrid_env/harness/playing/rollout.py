@@ -17,33 +17,30 @@ from microgrid_env.harness.playing.hooks import (
     learn,
     seeded_globals,
 )
-from microgrid_env.model.names import CONTROLS, COSTS, KNOWNS, OBS_STEP, OUTCOMES, STATES, UNCERTAINTIES
+from microgrid_env.model.names import OBS_STEP, UNCERTAINTIES
+from microgrid_env.model.parts import Parts
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
-
-RECORDED = (*STATES, *OUTCOMES)
-_COST_COLUMNS = slice(len(STATES), len(STATES) + len(COSTS))
 
 
 def is_bound(agent: Any) -> bool:
     return hasattr(agent, "foresee")
 
 
-def is_reached(played: np.ndarray, planned: np.ndarray) -> bool:
+def _is_reached(played: np.ndarray, planned: np.ndarray) -> bool:
     """Whether playing a plan cost what it said. Actions are float32, so even an exact one is a little off."""
     return bool(played.sum() <= planned.sum() + 1e-4 + 1e-5 * np.abs(planned).sum())
 
 
 @dataclass
 class Rollout:
-    """`records` has shape (scenarios, steps, `RECORDED`). `tally` adds up counts and seconds."""
+    """`records` has shape (scenarios, steps, `Parts.recorded`). `tally` adds up counts and seconds."""
 
     records: np.ndarray
     tally: Any  # a Counter, whose type admits no seconds
 
-    @property
-    def costs(self) -> np.ndarray:
-        return self.records[..., _COST_COLUMNS]
+    def costs(self, parts: Parts) -> np.ndarray:
+        return self.records[..., len(parts.states) : len(parts.states) + len(parts.costs)]
 
 
 class Player:
@@ -54,7 +51,8 @@ class Player:
     ) -> None:
         self.name, self.agent, self._batch, self._scenarios = name, agent, batch, scenarios
         self.simulator = Simulator(problem, scenarios.by_step())
-        self.rollout = Rollout(np.empty((len(scenarios), problem.steps, len(RECORDED))), Counter())
+        shape = len(scenarios), problem.steps, len(problem.parts.recorded)
+        self.rollout = Rollout(np.empty(shape), Counter())
         self._obs = self.simulator.observe()
 
     def reset(self) -> None:
@@ -71,14 +69,14 @@ class Player:
         """Play these steps. The agent sees them numbered from `first`."""
         act = self.agent.act_batch if self._batch else self.agent.act
         simulator, records, watch = self.simulator, self.rollout.records, Stopwatch()
-        asked = np.empty((len(steps), simulator.count, len(CONTROLS)))
+        asked, states = np.empty((len(steps), *simulator.asked.shape)), simulator.state.shape[1]
         with watch.watching_compiler():
             for step in steps:
                 self._obs[:, OBS_STEP] = number = first + step - steps.start
-                records[:, step, : len(STATES)] = simulator.state
+                records[:, step, :states] = simulator.state
                 try:
                     action = watch.time(act, self._obs if self._batch else self._obs[0])
-                    self._obs, _, records[:, step, len(STATES) :] = simulator.advance(
+                    self._obs, _, records[:, step, states:] = simulator.advance(
                         action, single=not self._batch
                     )
                 except (Exception, SystemExit) as error:
@@ -101,10 +99,14 @@ class Player:
         planned, seconds = learn(self.name, self.agent, "foresee", self._scenarios)
         self.rollout.tally["online_seconds"] += seconds
         self.play(range(self.simulator.steps), where)
-        is_plan = isinstance(planned, np.ndarray) and planned.shape == self.rollout.costs.shape[1:]
-        if is_plan and not is_reached(self.rollout.costs, planned):
+        costs = self.rollout.costs(self.simulator.problem.parts)[0]
+        if (
+            isinstance(planned, np.ndarray)
+            and planned.shape == costs.shape
+            and not _is_reached(costs, planned)
+        ):
             self.rollout.records[0] = np.nan
-            self.rollout.costs[0] = planned
+            costs[:] = planned
             self.rollout.tally["relaxed"] += 1
 
 
@@ -127,8 +129,9 @@ def play_scenarios(
 
 def step_frame(records: np.ndarray, problem: Problem, scenarios: Scenarios) -> pd.DataFrame:
     """A row per scenario and step: the state before it, the applied control, the flows, prices and costs."""
-    columns = dict(zip(RECORDED, records.reshape(-1, len(RECORDED)).T, strict=True))
-    costs = {name: columns.pop(name) for name in COSTS}
+    parts, known = problem.parts, [name for name in problem.parts.shown if name not in UNCERTAINTIES]
+    columns = dict(zip(parts.recorded, records.reshape(-1, records.shape[-1]).T, strict=True))
+    costs = {name: columns.pop(name) for name in parts.costs}
     columns |= {name: getattr(scenarios, name)[: len(records)].ravel() for name in UNCERTAINTIES}
-    columns |= {name: np.tile(getattr(problem, name), len(records)) for name in (*KNOWNS, "clock_hours")}
+    columns |= {name: np.tile(problem.by_step(name), len(records)) for name in (*known, "clock_hours")}
     return pd.DataFrame(columns | costs)

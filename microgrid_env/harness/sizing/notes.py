@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from microgrid_env.harness.sizing.cases import Case
 from microgrid_env.harness.sizing.sweep import Sweep
 from microgrid_env.harness.sizing.tables import Purchase
-from microgrid_env.model.devices.house import Battery
+from microgrid_env.model.devices.battery import Battery
 from microgrid_env.model.home import Home
 
 FEWEST_DAYS_FOR_A_YEAR = 330  # a year of data, less a month of history

@@ -20,7 +20,7 @@ from microgrid_env.harness.sizing.notes import assumptions, case_notes, period_w
 from microgrid_env.harness.sizing.sweep import sweep
 from microgrid_env.harness.sizing.tables import Purchase, sizing_tables
 from microgrid_env.inputs.measurements import Measurements
-from microgrid_env.model.devices.house import Battery
+from microgrid_env.model.devices.battery import Battery
 from microgrid_env.scenarios.streams import require_seed
 from microgrid_env.stored.results import Results
 

@@ -1,69 +1,26 @@
-"""The devices' parameters. Defaults are the paper's home: docs/model.md gives the origin of each."""
+"""The building as a store of heat: the paper's equation 9. With x the wall's and the room's temperatures,
 
-import math
+    x' = x + Δ · (M · x + N · (outdoor_c, window_gain_kw, wall_gain_kw))
+
+which is forward Euler over the step Δ. A room that begins a step below the setpoint is discomfort.
+"""
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from microgrid_env.model.section import Limit, Section, number
+from microgrid_env.model.declaration import Declaration, Device, StoreTerms
+from microgrid_env.model.parts import Shortfall, Store
+from microgrid_env.model.section import number
 
-WATER_KWH_PER_LITRE_KELVIN = 1.163e-3
-ZERO_CELSIUS_K = 273.15
+COASTING_HOURS = 72
 
-
-class PV(Section):
-    peak_kw: float = number(3.0, "Output at 1000 W/m². Measured PV is taken as it is", ge=0, le=1000)
-    tilt_deg: float = number(35.0, "From the horizontal", ge=0, le=90)
-    azimuth_deg: float = number(180.0, "Clockwise from north: 180 faces south", ge=0, le=360)
-
-
-class Battery(Section):
-    capacity_kwh: float = number(3.0, "Energy when full", ge=0, le=10_000)
-    min_fraction: float = number(0.3, "No discharge below this share of the capacity", ge=0, le=1)
-    start_fraction: float = number(0.3, "The share that is stored at the start", ge=0, le=1)
-    charge_kw: Limit = Field(default=1.5, description="Highest charging power, or inf")
-    discharge_kw: Limit = Field(default=1.5, description="Highest discharging power, or inf")
-    charge_efficiency: float = number(0.95, "Share of the power taken that is stored", ge=0.1, le=1)
-    discharge_efficiency: float = number(0.95, "Share of the energy drawn that is delivered", ge=0.1, le=1)
-
-    def power_limits_kw(self, step_hours: float) -> tuple[float, float]:
-        """Charge and discharge. With no limit, full power fills or empties the battery in one step."""
-        if self.capacity_kwh == 0:
-            return 0.0, 0.0
-        sweep_kw = self.capacity_kwh / step_hours
-        return (
-            self.charge_kw if math.isfinite(self.charge_kw) else sweep_kw / self.charge_efficiency,
-            self.discharge_kw if math.isfinite(self.discharge_kw) else sweep_kw * self.discharge_efficiency,
-        )
+WALL = Store("wall_c", spread=1.0)
+INDOOR = Store("indoor_c", "room", "Indoor temperature", "Time below the setpoint is discomfort.", spread=2.0)
+COLD = Shortfall(INDOOR.name, "setpoint_c", "discomfort_price", cost="discomfort", margin="comfort_margin_k")
 
 
-class Tank(Section):
-    volume_l: float = number(120.0, "Water held", gt=0, le=100_000)
-    cold_c: float = number(15.0, "Temperature when empty of heat", ge=0, le=100)
-    hot_c: float = number(65.0, "Temperature when full", ge=0, le=100)
-    power_kw: float = number(2.0, "The heating element", ge=0, le=1000)
-    efficiency: float = number(0.97, "Share of that power that heats the water", ge=0.1, le=1)
-    start_kwh: float = number(3.5, "Heat stored at the start", ge=0)
-    shortage_price_per_kwh: float = number(1.0, "Charged on hot water that is asked for and missing", ge=0)
-
-    @property
-    def capacity_kwh(self) -> float:
-        return self.volume_l * WATER_KWH_PER_LITRE_KELVIN * (self.hot_c - self.cold_c)
-
-    @model_validator(mode="after")
-    def _holds_its_start(self) -> "Tank":
-        if self.hot_c <= self.cold_c:
-            raise ValueError(f"hot_c must be above cold_c ({self.cold_c:g}), not {self.hot_c:g}")
-        if self.start_kwh > self.capacity_kwh + 1e-9:
-            raise ValueError(
-                f"start_kwh must be from 0 to {self.capacity_kwh:.3f}, what this tank holds, "
-                f"not {self.start_kwh:g}"
-            )
-        return self
-
-
-class House(Section):
-    """Two temperatures and six resistances: the paper's equation 9."""
+class House(Device):
+    """Two temperatures and six resistances."""
 
     indoor_surface_k_per_kw: float = number(0.48134, "Ri: room air to the inner surface", gt=0)
     inner_wall_k_per_kw: float = number(0.27137, "Rs: inner surface to the wall's mass", gt=0)
@@ -114,20 +71,37 @@ class House(Section):
         """Forward Euler overshoots when the step times this exceeds 1, and diverges from 2."""
         return float(np.abs(np.linalg.eigvals(self.rates_per_hour()[0])).max())
 
+    def _unheated_step(self, model: Declaration) -> tuple[np.ndarray, np.ndarray]:
+        """The transition, and each step's drift."""
+        (exchange, exposure), known = self.rates_per_hour(), model.conditions
+        weather = np.column_stack([known.outdoor_c, known.window_gain_kw, known.wall_gain_kw])
+        return np.eye(2) + model.step_hours * exchange, model.step_hours * weather @ exposure.T
 
-class HeatPump(Section):
-    """COP = carnot_fraction × supply / (supply − outdoor), in kelvin, kept between 1 and max_cop."""
+    def coasting_c(self, model: Declaration) -> float:
+        """How warm the house must be for its room to be at the setpoint after three unheated days.
 
-    supply_c: float = number(40.0, "Temperature of the water that it delivers", ge=20, le=80)
-    carnot_fraction: float = number(0.4, "Share of the ideal COP that it reaches", gt=0, le=1)
-    max_cop: float = number(6.0, "The COP in mild weather", ge=1, le=10)
+        Heat beyond that leaks away before it is needed.
+        """
+        (transition, drift), setpoint_c = self._unheated_step(model), model.series[COLD.target].max()
+        decay = np.linalg.matrix_power(transition, round(COASTING_HOURS / model.step_hours))
+        settled_c = np.linalg.solve(np.eye(2) - transition, drift.mean(axis=0))
+        unheated_c = (settled_c - decay @ settled_c)[-1]
+        # A light house forgets its start within days. No plan should then be paid to overheat it.
+        return float(min((setpoint_c - unheated_c) / max(decay[-1].sum(), 1e-6), setpoint_c + 3))
 
-    def cop(self, outdoor_c: np.ndarray) -> np.ndarray:
-        lift_k = np.maximum(self.supply_c - outdoor_c, 1e-3)
-        return np.clip(self.carnot_fraction * (self.supply_c + ZERO_CELSIUS_K) / lift_k, 1.0, self.max_cop)
-
-
-class Heater(Section):
-    power_kw: float = number(6.0, "Electric power", ge=0, le=1000)
-    wall_fraction: float = number(0.35, "γ: share of the heat that goes to the walls", ge=0, le=1)
-    heat_pump: HeatPump | None = Field(default=None, description="Left out: a resistance, with a COP of 1")
+    def declare(self, model: Declaration) -> None:
+        home, (transition, drift) = model.home, self._unheated_step(model)
+        for row, (store, start_c) in enumerate(((WALL, self.start_wall_c), (INDOOR, self.start_indoor_c))):
+            keeps = dict(zip((WALL.name, INDOOR.name), transition[row], strict=True))
+            model.stores[store] = StoreTerms(start_c, keeps, drift[:, row])
+        model.add(
+            COLD,
+            setpoint_c=home.comfort.at(model.clock, home.step_minutes),
+            discomfort_price=home.comfort.discomfort_price_per_kelvin_hour,
+        )
+        model.shown.append("outdoor_c")
+        if self.fastest_rate_per_hour * model.step_hours > 1:
+            model.notes.append(
+                f"Steps of {home.step_minutes} min are too long for this house: its room temperature "
+                f"overshoots from step to step. Use at most {60 / self.fastest_rate_per_hour:.0f} min."
+            )

@@ -32,7 +32,7 @@ def plot_cost_parts(results: Results, day: str | None = None) -> Figure:
     """Each agent's mean cost per day and its parts, with 95 % intervals. Parts that are nil are left out."""
     (summary, costs), looks = _daily_costs(results, day), Looks(results)
     interval = statistics.half_width if results.kind == "compare" else statistics.correlated_half_width
-    agents, parts = list(summary["agent"]), shown_costs(summary)
+    agents, parts = list(summary["agent"]), shown_costs(results, summary)
     parts = ["total", *parts] if len(parts) > 1 else ["total"]
     height_inches = 0.3 + (0.2 if len(parts) > 1 else 0.35) * len(agents)
     figure, axes = panels("Cost and its parts", len(parts), height_inches=height_inches, sharex=True)

@@ -17,12 +17,6 @@ def require_kind(results: Results, *kinds: str) -> None:
         raise InputError(f"This figure is for the results of {' or '.join(kinds)}, not of {results.kind}.")
 
 
-def require_device(results: Results, device: str) -> None:
-    found = results.run["home"][device]
-    if not found or found.get("capacity_kwh") == 0:
-        raise NothingToPlotError(f"The home has no {device}.")
-
-
 def chosen(given: object, among: Iterable[object], what: str) -> str:
     """`given`, which must be one of `among`, or else the first of those."""
     names = list(dict.fromkeys(map(str, among)))

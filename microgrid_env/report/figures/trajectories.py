@@ -1,5 +1,6 @@
 """Figures over the hours of a day: a comparison's stored scenarios, or a backtest's days."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,14 +21,20 @@ from microgrid_env.report.figures.style import (
     name_panel,
     panels,
 )
-from microgrid_env.report.tables import cheapest_controller
+from microgrid_env.report.tables import cheapest_controller, devices_of
 from microgrid_env.stored.results import Results
 
 MOST_LINES = 100
 # Paul Tol's light palette, so that no flow is taken for a controller.
-_SOURCES = {"PV": "#eedd88", "import": "#ee8866", "battery": "#77aadd"}
-_USES = {"load": "#999999", "heater": "#ffaabb", "tank": "#99ddff", "battery": "#77aadd"}
-_SURPLUS = {"export": "#bbcc33", "curtailed": "#dddddd"}
+_COLOURS = {
+    "PV": "#eedd88",
+    "import": "#ee8866",
+    "load": "#999999",
+    "export": "#bbcc33",
+    "curtailed": "#dddddd",
+}
+_DEVICE_COLOURS = {"battery": "#77aadd", "heater": "#ffaabb", "tank": "#99ddff"}
+_SPARE_COLOURS = ("#44bb99", "#aaaa00")
 
 
 def _bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None:
@@ -59,7 +66,7 @@ def plot_demand(results: Results, day: str | None = None) -> Figure:
     steps = selection.episodes(results, day)
     steps = steps[steps["agent"] == steps["agent"].iloc[0]]
     shown = {"Electricity": selection.by_hour(steps, "load_kw")}
-    if results.run["home"]["tank"]:
+    if "hot_water_kw" in devices_of(results)["draws"]:
         shown["Hot water"] = selection.by_hour(steps, "hot_water_kw")
     if (pv_kw := selection.by_hour(steps, "pv_kw")).std(axis=1).max() > 1e-6:
         shown["PV"] = pv_kw
@@ -73,29 +80,33 @@ def plot_demand(results: Results, day: str | None = None) -> Figure:
     return figure
 
 
-def _plot_state(
-    results: Results, day: str | None, agents: Sequence[str] | None, column: str, title: str
+def plot_state(
+    results: Results, state: str, day: str | None = None, *, agents: Sequence[str] | None = None
 ) -> Figure:
+    """One of the home's stores, such as `battery_kwh`, under each agent and against any target."""
+    if not (store := devices_of(results)["stores"].get(state)):
+        raise selection.NothingToPlotError(f"The home has no {state}.")
     steps, looks = selection.episodes(results, day), Looks(results)
+    unit = "°C" if state.endswith("_c") else "kWh"
     names = selection.chosen_agents(agents, steps)
     columns = 2 if len(names) > 3 and max(len(looks.name(name)) for name in names) <= 26 else 1
     height_inches = 2.4 if len(names) == 1 else 1.45
     figure, axes = panels(
-        title, len(names), columns=columns, height_inches=height_inches, sharex=True, sharey=True
+        store["title"], len(names), columns=columns, height_inches=height_inches, sharex=True, sharey=True
     )
     key = _bundle_key(results, steps)
     for index, (panel, name) in enumerate(zip(axes, names, strict=True)):
         own = steps[steps["agent"] == name]
-        _bundle(panel, selection.by_hour(own, column), looks.colour(name), _span_hours(results, steps))
+        _bundle(panel, selection.by_hour(own, state), looks.colour(name), _span_hours(results, steps))
         name_panel(panel, looks.name(name))
-        if column == "indoor_c":
-            setpoint_c = own.groupby("hours")["setpoint_c"].median()
-            (key["setpoint"],) = panel.step(setpoint_c.index, setpoint_c, ":", where="post", color=INK)
+        for target in store["targets"]:
+            level = own.groupby("hours")[target].median()
+            (key["setpoint"],) = panel.step(level.index, level, ":", where="post", color=INK)
         if index % columns == 0:
-            panel.set_ylabel("°C" if column == "indoor_c" else "kWh")
+            panel.set_ylabel(unit)
         if index >= len(names) - columns:
             panel.set_xlabel("Time of day (h)")
-    if column != "indoor_c":
+    if unit == "kWh":
         axes[0].set_ylim(bottom=0)
     add_legend(figure, key)
     return figure
@@ -103,29 +114,28 @@ def _plot_state(
 
 def plot_battery(results: Results, day: str | None = None, *, agents: Sequence[str] | None = None) -> Figure:
     """The paper's figure 4: the battery's charge under each agent."""
-    selection.require_device(results, "battery")
-    return _plot_state(results, day, agents, "battery_kwh", "Energy in the battery")
+    return plot_state(results, "battery_kwh", day, agents=agents)
 
 
 def plot_tank(results: Results, day: str | None = None, *, agents: Sequence[str] | None = None) -> Figure:
     """The paper's figure 5: the heat in the hot-water tank under each agent."""
-    selection.require_device(results, "tank")
-    return _plot_state(results, day, agents, "tank_kwh", "Heat in the hot-water tank")
+    return plot_state(results, "tank_kwh", day, agents=agents)
 
 
 def plot_indoor_temperature(
     results: Results, day: str | None = None, *, agents: Sequence[str] | None = None
 ) -> Figure:
     """The room's temperature under each agent, against the setpoint."""
-    selection.require_device(results, "house")
-    return _plot_state(results, day, agents, "indoor_c", "Indoor temperature")
+    return plot_state(results, "indoor_c", day, agents=agents)
 
 
-def _stack(axes: Axes, edges: np.ndarray, flows_kw: dict[str, pd.Series], sign: int) -> dict[str, Artist]:
+def _stack(
+    axes: Axes, edges: np.ndarray, flows_kw: dict[str, pd.Series], sign: int, colours: dict[str, str]
+) -> dict[str, Artist]:
     level, key = np.zeros(len(edges) - 1), dict[str, Artist]()
     for name, flow_kw in flows_kw.items():
         if flow_kw.max() > 1e-4:
-            top, colour = level + sign * flow_kw.to_numpy(), (_SOURCES | _USES | _SURPLUS)[name]
+            top, colour = level + sign * flow_kw.to_numpy(), colours[name]
             key[name] = axes.stairs(top, edges, baseline=level, fill=True, color=colour, linewidth=0)
             level = top
     return key
@@ -157,14 +167,17 @@ def plot_power_flows(
     figure, (power, price) = panels("Power flows", 2, height_inches=1.6, sharex=True, height_ratios=(3, 1))
     which = episode if results.kind == "backtest" else f"scenario {episode}"
     name_panel(power, f"{Looks(results).name(agent)}, {literal(which)}")
-    battery_kw = steps["battery_kw"]
-    sources = {"PV": steps["pv_kw"], "import": steps["import_kw"], "battery": (-battery_kw).clip(lower=0)}
-    uses = {
-        name: battery_kw.clip(lower=0) if name == "battery" else steps[f"{name}_kw"]
-        for name in (*_USES, *_SURPLUS)
+    devices_kw = {name.removesuffix("_kw"): steps[name] for name in devices_of(results)["controls"]}
+    sources = {"PV": steps["pv_kw"], "import": steps["import_kw"]}
+    sources |= {name: (-each).clip(lower=0) for name, each in devices_kw.items()}
+    uses = {"load": steps["load_kw"]} | {
+        name: devices_kw[name].clip(lower=0) for name in reversed(devices_kw)
     }
+    uses |= {name: steps[f"{name}_kw"] for name in ("export", "curtailed")}
+    others = [name for name in devices_kw if name not in _DEVICE_COLOURS]
+    colours = dict(zip(others, itertools.cycle(_SPARE_COLOURS))) | _COLOURS | _DEVICE_COLOURS
     power.use_sticky_edges = False
-    key = _stack(power, edges, sources, 1) | _stack(power, edges, uses, -1)
+    key = _stack(power, edges, sources, 1, colours) | _stack(power, edges, uses, -1, colours)
     power.axhline(0, color=INK, linewidth=0.8)
     power.set_ylabel("kW: used (−), supplied (+)")
     for side, dash in (("import", "-"), ("export", ":")):
