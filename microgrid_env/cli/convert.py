@@ -8,7 +8,7 @@ import typer
 
 from microgrid_env.cli import reading_options as reading
 from microgrid_env.errors import InputError
-from microgrid_env.importing.tables.file_text import printable
+from microgrid_env.importing.messages import one_line
 from microgrid_env.stored.atomic import require_writable
 
 
@@ -49,7 +49,7 @@ def convert(
                 "A tidy file keeps no currency, array size or mark of a typical year. "
                 "`backtest` reads those from the export itself."
             )
-        lines.append(f"Wrote {printable(str(out))}")
+        lines.append(f"Wrote {one_line(str(out))}")
     # A Windows console or pipe may not have every letter of a header.
     console = getattr(sys.stdout, "encoding", None) or "utf-8"
     print("\n".join(lines).encode(console, "replace").decode(console))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.tables.file_text import quote
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.times.zone_names import parse_timezone
 
 _CHOICES = {

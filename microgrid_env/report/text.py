@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from microgrid_env.importing.messages import counted as counted
+
 
 def printable(text: object) -> str:
     """Text with its control characters spelt out, so that a name cannot steer a terminal."""
@@ -22,10 +24,6 @@ def figure(value: float, digits: int = 3, half_width: float = math.nan, sign: st
 
 def percent(share: float) -> str:
     return f"{share:.0%}" if math.isfinite(share) else "-"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 
 def listed(words: Sequence[str]) -> str:

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from microgrid_env.importing.messages import counted, quote
 from microgrid_env.importing.quantities.catalogue import IRRADIANCES, POWERS, PRICES, TEMPERATURES
 from microgrid_env.importing.series.reading import Series
-from microgrid_env.importing.tables.file_text import counted, quote
 from microgrid_env.importing.times.parsing import show_duration
 from microgrid_env.stored.atomic import write_atomically
 

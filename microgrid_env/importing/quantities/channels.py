@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.quantities import catalogue
 from microgrid_env.importing.quantities.catalogue import (
     POWERS,
@@ -21,7 +22,6 @@ from microgrid_env.importing.quantities.catalogue import (
 from microgrid_env.importing.quantities.column_option import Naming, example_entry, parse_naming
 from microgrid_env.importing.sources.catalogue import Source
 from microgrid_env.importing.tables.cells import MISSING, is_number, key
-from microgrid_env.importing.tables.file_text import quote
 from microgrid_env.importing.tables.table import Table
 from microgrid_env.importing.times.columns import TIME_WORD
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.quantities.catalogue import QUANTITIES, parse_unit, split_header, usual_units
 from microgrid_env.importing.tables.cells import key, same_name
-from microgrid_env.importing.tables.file_text import quote
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.quantities.catalogue import GRID, POWERS, split_header
 from microgrid_env.importing.quantities.channels import Channel
 from microgrid_env.importing.quantities.column_option import example_entry
 from microgrid_env.importing.sources.catalogue import Source
 from microgrid_env.importing.tables.cells import key
-from microgrid_env.importing.tables.file_text import quote
 
 
 def combine_channels(channels: list[Channel], source: Source, path: Path, notes: list[str]) -> list[Channel]:

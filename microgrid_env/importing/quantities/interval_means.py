@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.quantities.catalogue import PRICES, split_header
 from microgrid_env.importing.quantities.channels import Channel
 from microgrid_env.importing.quantities.column_option import example_entry
 from microgrid_env.importing.quantities.plausibility import check_kind, within_limits
 from microgrid_env.importing.quantities.registers import MAX_POWER_KW, register_power
 from microgrid_env.importing.series.resampling import Intervals
-from microgrid_env.importing.tables.file_text import counted
 from microgrid_env.importing.times.columns import RowTimes
 from microgrid_env.importing.times.parsing import DAY, HOUR, show_duration, show_time
 from microgrid_env.importing.times.row_lengths import (

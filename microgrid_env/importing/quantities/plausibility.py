@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.quantities.catalogue import (
     GRID,
     IRRADIANCES,
@@ -18,7 +19,6 @@ from microgrid_env.importing.quantities.channels import Channel
 from microgrid_env.importing.quantities.column_option import example_entry
 from microgrid_env.importing.quantities.registers import MAX_POWER_KW
 from microgrid_env.importing.series.resampling import runs
-from microgrid_env.importing.tables.file_text import counted
 from microgrid_env.importing.times.parsing import DAY, show_duration
 
 # Beyond these, a value is a logger's mark for "missing", such as -999 or 9999.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.series.resampling import Intervals
-from microgrid_env.importing.tables.file_text import counted
 from microgrid_env.importing.times.parsing import HOUR, show_duration, show_time
 
 MAX_DIP_KWH = 1.0

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.quantities.catalogue import FORECASTS, TIDY_COLUMNS
 from microgrid_env.importing.series.meter_balance import with_load
 from microgrid_env.importing.series.reading import Series
 from microgrid_env.importing.series.resampling import Grid, Intervals, resample
-from microgrid_env.importing.tables.file_text import counted
 from microgrid_env.importing.times.parsing import DAY, show_duration, show_time
 from microgrid_env.importing.times.zone_names import parse_timezone
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from microgrid_env.importing.tables.file_text import counted
+from microgrid_env.importing.messages import counted
 
 
 def with_load(frame: pd.DataFrame, pv_is_measured: bool, notes: list[str]) -> pd.DataFrame:

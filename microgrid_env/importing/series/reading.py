@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import one_line, quote
 from microgrid_env.importing.options import ReadOptions
 from microgrid_env.importing.quantities.catalogue import GRID, TIDY_COLUMNS
 from microgrid_env.importing.quantities.channels import Channel, find_channels
@@ -20,7 +21,6 @@ from microgrid_env.importing.sources.catalogue import GENERIC, Source
 from microgrid_env.importing.sources.recognising import open_table
 from microgrid_env.importing.tables.cells import MISSING, key
 from microgrid_env.importing.tables.decimals import find_decimal_mark, parse_numbers
-from microgrid_env.importing.tables.file_text import printable, quote
 from microgrid_env.importing.tables.table import Table
 from microgrid_env.importing.times.columns import RowTimes, read_times
 from microgrid_env.importing.times.parsing import MINUTE
@@ -101,7 +101,7 @@ def read_series(
         currency=_currency(channels, table.path),
         typical_year=source.typical_year,
         pv_peak_kw=_pv_peak_kw(table, source) if "pv_kw" in frame else None,
-        name=printable(table.path.name),
+        name=one_line(table.path.name),
         clock=timing.description,
         origins={column: _headers_of(column, channels) for column in frame},
         used_entries=frozenset(used),
@@ -207,7 +207,7 @@ def _import_and_export(grid_kw: np.ndarray, notes: list[str]) -> dict[str, np.nd
 
 def _headers_of(column: str, channels: list[Channel]) -> list[str]:
     wanted = (column, GRID) if column in ("import_kw", "export_kw") else (column,)
-    return list(dict.fromkeys(printable(channel.header) for channel in channels if channel.column in wanted))
+    return list(dict.fromkeys(one_line(channel.header) for channel in channels if channel.column in wanted))
 
 
 def _currency(channels: list[Channel], path: Path) -> str | None:

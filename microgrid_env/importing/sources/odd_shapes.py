@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.tables.cells import is_date, key
-from microgrid_env.importing.tables.file_text import counted
 from microgrid_env.importing.tables.table import Table
 
 

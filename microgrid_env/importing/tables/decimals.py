@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.tables.cells import is_number
-from microgrid_env.importing.tables.file_text import quote
 
 _DECORATION = str.maketrans({"−": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " "} | dict.fromkeys("$€£"))
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

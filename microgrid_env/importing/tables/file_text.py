@@ -2,11 +2,11 @@
 
 import codecs
 import gzip
-import re
 import zlib
 from pathlib import Path
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 
 MAX_BYTES = 2_000_000_000  # Ten years of one-minute rows take about 0.2 GB.
 
@@ -92,18 +92,3 @@ def _marked_encoding(content: bytes) -> str | None:
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
     return None
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with nothing that a terminal would act on."""
-    return "".join(letter for letter in re.sub(r"\s", " ", text) if letter.isprintable())
-
-
-def quote(text: str, limit: int = 70) -> str:
-    """A user's text, fit for a message."""
-    text = printable(text[: 2 * limit])
-    return f'"{text[: limit - 3]}..."' if len(text) > limit else f'"{text}"'
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.tables.cells import is_value
-from microgrid_env.importing.tables.file_text import decode, quote, read_bytes, require_size
+from microgrid_env.importing.tables.file_text import decode, read_bytes, require_size
 
 HEAD_ROWS = 200  # The header is looked for this far down.
 MAX_ROWS = 25_000_000  # 47 years of one-minute rows.

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted, quote
 from microgrid_env.importing.tables.cells import MISSING, is_number, is_value, key, same_name
 from microgrid_env.importing.tables.decimals import find_decimal_mark, parse_numbers
-from microgrid_env.importing.tables.file_text import counted, quote
 from microgrid_env.importing.tables.rows import Row, Sheet, read_sheet
 
 MAX_CELLS = 200_000_000

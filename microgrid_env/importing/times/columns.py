@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.options import ReadOptions
 from microgrid_env.importing.sources.catalogue import Source
 from microgrid_env.importing.tables.cells import is_clock, is_date, key, same_name
-from microgrid_env.importing.tables.file_text import quote
 from microgrid_env.importing.tables.table import Table
 from microgrid_env.importing.times.parsing import (
     DAY,

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.tables.cells import DATE_PATTERN, WEEKDAY_PATTERN, key
-from microgrid_env.importing.tables.file_text import quote
 from microgrid_env.importing.times.zone_names import parse_offset
 
 SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from microgrid_env.importing.tables.file_text import counted
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.times.parsing import DAY, HOUR, MINUTE, show_duration, show_time
 
 _USUAL_STEPS_MS = MINUTE * np.array([1, 5, 10, 15, 30, 60])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.tables.file_text import counted
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.times.columns import RowTimes
 from microgrid_env.importing.times.parsing import DAY, HOUR, MINUTE, SECOND, Stamps, show_time
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import one_line
 from microgrid_env.importing.options import ReadOptions
 from microgrid_env.importing.sources.catalogue import Source
-from microgrid_env.importing.tables.file_text import printable
 from microgrid_env.importing.tables.table import Table
 from microgrid_env.importing.times.columns import RowTimes
 from microgrid_env.importing.times.parsing import DAY, HOUR, MINUTE, Stamps, show_time
@@ -62,16 +62,15 @@ def _zone(
     if stated := times.timezone or (source.stated_timezone and source.stated_timezone(table)):
         if given and given != stated:
             notes.append(
-                f"The file states its own zone, {stated}, so --timezone {printable(given)} was not used."
+                f"The file states its own zone, {stated}, so --timezone {one_line(given)} was not used."
             )
         return stated, f"{stated}, as the file states"
     if given:
         if source.timezone and given != source.timezone:
             notes.append(
-                f"Stamps are read in {printable(given)} as asked, though "
-                f"this source writes {source.timezone}."
+                f"Stamps are read in {one_line(given)} as asked, though this source writes {source.timezone}."
             )
-        return given, f"{printable(given)}, as given"
+        return given, f"{one_line(given)}, as given"
     if source.timezone:
         return source.timezone, f"{source.timezone}, as this source writes"
     if default:

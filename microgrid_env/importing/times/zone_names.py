@@ -7,7 +7,7 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.tables.file_text import quote
+from microgrid_env.importing.messages import quote
 
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
