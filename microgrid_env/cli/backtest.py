@@ -1,16 +1,18 @@
 """`microgrid backtest`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import microgrid_env
 from microgrid_env import defaults
-from microgrid_env.cli import options, reading_options
+from microgrid_env.cli import options
+from microgrid_env.cli.reading_options import read_options
 from microgrid_env.cli.terminal import deliver, resumable, working
 
 
+@options.with_flags_of(read_options)
 def backtest(
     data: options.Data,
     home: options.HomeName,
@@ -34,19 +36,10 @@ def backtest(
     ] = None,
     out: options.Out = None,
     json: options.Json = False,
-    timezone: reading_options.Timezone = None,
-    date_order: reading_options.DateOrder = None,
-    stamps: reading_options.Stamps = None,
-    column: reading_options.Columns = None,
-    time_column: reading_options.TimeColumns = None,
-    decimal: reading_options.Decimal = None,
-    encoding: reading_options.Encoding = None,
-    sheet: reading_options.Sheet = None,
+    **flags: Any,
 ) -> None:
     """Find what each controller would have cost over measured days."""
-    reading = reading_options.read_options(
-        timezone, date_order, stamps, column, time_column, decimal, encoding, sheet
-    )
+    reading = read_options(**flags)
     store = store or (out and out / "runs")
     with resumable("runs", store, json), working(out) as progress:
         results = microgrid_env.backtest(

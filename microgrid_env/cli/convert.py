@@ -2,16 +2,18 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from microgrid_env.cli import reading_options as reading
+from microgrid_env.cli.options import with_flags_of
+from microgrid_env.cli.reading_options import read_options
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import one_line
 from microgrid_env.stored.atomic import require_writable
 
 
+@with_flags_of(read_options)
 def convert(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="An export: CSV, xlsx or EPW, perhaps gzipped.")
@@ -22,22 +24,13 @@ def convert(
             metavar="TIDY.csv", help="The tidy file to write. Without it, the file is only described."
         ),
     ] = None,
-    timezone: reading.Timezone = None,
-    date_order: reading.DateOrder = None,
-    stamps: reading.Stamps = None,
-    columns: reading.Columns = None,
-    time_columns: reading.TimeColumns = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
+    **flags: Any,
 ) -> None:
     """Turn an export of meter readings, prices or weather into a tidy file, and say what was understood."""
     from microgrid_env.importing.series.reading import read_all
     from microgrid_env.stored.tidy_file import describe, write_tidy
 
-    options = reading.read_options(
-        timezone, date_order, stamps, columns, time_columns, decimal, encoding, sheet
-    )
+    options = read_options(**flags)
     if out is not None:
         _check_output(out, file)
     (series,) = read_all([file], options)

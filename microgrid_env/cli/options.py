@@ -1,9 +1,13 @@
 """The flags that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+Command = Callable[..., None]
 
 OneDay = Annotated[
     str | None, typer.Option("--day", metavar="DAY", help="winter (the default), spring or summer.")
@@ -71,3 +75,21 @@ Forecast = Annotated[
         "exactly (weather), only prices (none), a simulated forecast (typical), or everything (perfect).",
     ),
 ]
+
+
+def with_flags_of(other: Callable[..., object], *, first: bool = False) -> Callable[[Command], Command]:
+    """Give a command every flag of `other` too. Those that it does not name arrive in its `**flags`.
+
+    The help lists them after the command's own, or before them with `first`.
+    """
+
+    def extend(command: Any) -> Command:
+        own, shared = inspect.signature(command).parameters, inspect.signature(other).parameters
+        names = [*shared, *own] if first else [*own, *shared]
+        merged = {name: own.get(name) or shared[name] for name in names}.values()
+        named = [each.replace(kind=each.KEYWORD_ONLY) for each in merged if each.kind is not each.VAR_KEYWORD]
+        command.__signature__ = inspect.Signature(named)
+        command.__annotations__ = {each.name: each.annotation for each in named}
+        return command
+
+    return extend

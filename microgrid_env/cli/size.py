@@ -1,36 +1,18 @@
 """`microgrid size`."""
 
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import microgrid_env
-from microgrid_env.cli import options, reading_options
+from microgrid_env.cli import options
 from microgrid_env.cli.backtest import backtest
+from microgrid_env.cli.reading_options import pop_read_options
 from microgrid_env.cli.terminal import deliver, resumable, say, working
 
-Command = Callable[..., None]
-_READING_FLAGS = ("timezone", "date_order", "stamps", "column", "time_column", "decimal", "encoding", "sheet")
 
-
-def _with_flags_of(other: Command) -> Callable[[Command], Command]:
-    """Give a command every flag of `other` too. Those that it does not name arrive in its `**flags`."""
-
-    def extend(command: Any) -> Command:
-        own = inspect.signature(command).parameters
-        merged = {**inspect.signature(other).parameters, **own}.values()
-        named = [each.replace(kind=each.KEYWORD_ONLY) for each in merged if each.kind is not each.VAR_KEYWORD]
-        command.__signature__ = inspect.Signature(named)
-        command.__annotations__ = {each.name: each.annotation for each in named}
-        return command
-
-    return extend
-
-
-@_with_flags_of(backtest)
+@options.with_flags_of(backtest, first=True)
 def size(
     battery_kwh: Annotated[
         str | None,
@@ -66,7 +48,7 @@ def size(
     """Find what each battery size and PV scale would have saved over measured days."""
     out, as_json = flags.pop("out"), flags.pop("json")
     files = [*flags.pop("data"), *(flags.pop("more_data") or ())]
-    reading = reading_options.read_options(*map(flags.pop, _READING_FLAGS))
+    reading = pop_read_options(flags)
     store = store or (out and out / "cases")
     with resumable("cases", store, as_json), working(out) as progress:
         results = microgrid_env.size(
