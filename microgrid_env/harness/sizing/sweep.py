@@ -10,9 +10,10 @@ from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.hooks import Progress
 from microgrid_env.harness.resuming.agent_code import Code, storable_codes
 from microgrid_env.harness.sizing import workers
-from microgrid_env.harness.sizing.case_store import SweepStore
+from microgrid_env.harness.sizing.case_store import case_path, get_case, put_case
 from microgrid_env.harness.sizing.cases import Case, Failure, Outcome, Study
 from microgrid_env.stored.archive import DamagedError
+from microgrid_env.stored.atomic import require_writable
 from microgrid_env.stored.results import versions
 
 
@@ -34,16 +35,18 @@ def _codes(cases: Sequence[Case], on_cluster: bool, notes: list[str]) -> dict[En
     return codes
 
 
-def _recall(store: SweepStore, keys: dict[Case, str], found: Sweep) -> None:
+def _recall(folder: Path, keys: dict[Case, str], found: Sweep) -> None:
     for case, key in keys.items():
         try:
-            if outcome := store.get(key):
+            if outcome := get_case(folder, key):
                 found.outcomes[case] = outcome
         except DamagedError as error:
-            found.notes.append(f"{store.path(key)} was damaged ({error}), so {case.label} was run again.")
+            found.notes.append(
+                f"{case_path(folder, key)} was damaged ({error}), so {case.label} was run again."
+            )
     found.from_store = len(found.outcomes)
     if found.from_store:
-        found.notes.append(f"{found.from_store} of {len(keys)} cases were taken from {store.folder}.")
+        found.notes.append(f"{found.from_store} of {len(keys)} cases were taken from {folder}.")
 
 
 def sweep(
@@ -56,12 +59,12 @@ def sweep(
     progress: Progress,
 ) -> Sweep:
     """Only this process writes to the store, as each case finishes."""
-    found, shelf = Sweep(), None if store is None else SweepStore(store)
+    found, folder = Sweep(), None if store is None else Path(store)
     codes = _codes(cases, cluster is not None, found.notes)
-    keys = {case: study.key(case, codes[case.entrant]) for case in cases if shelf and case.entrant in codes}
-    if shelf:
-        shelf.require_writable()
-        _recall(shelf, keys, found)
+    keys = {case: study.key(case, codes[case.entrant]) for case in cases if folder and case.entrant in codes}
+    if folder:
+        require_writable(folder, folder=True)
+        _recall(folder, keys, found)
     missing = [case for case in cases if case not in found.outcomes]
 
     def report(activity: str, share: float = 0.0) -> None:
@@ -72,8 +75,8 @@ def sweep(
             found.failures[case] = outcome.cause
         else:
             found.outcomes[case] = outcome
-            if shelf and case in keys:
-                shelf.put(keys[case], case, outcome)
+            if folder and case in keys:
+                put_case(folder, keys[case], case, outcome)
         report(f"{case.label} {'failed' if isinstance(outcome, Failure) else 'is done'}")
 
     sent = {case: codes[case.entrant] for case in missing if case.entrant in codes}

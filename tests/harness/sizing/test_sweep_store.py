@@ -9,10 +9,9 @@ import pytest
 
 import microgrid_env as mg
 from microgrid_env.harness.playing.entrants import Entrant
-from microgrid_env.harness.resuming import agent_code as sweep_code
-from microgrid_env.harness.resuming import fingerprints
-from microgrid_env.harness.sizing import cases as sweep_cases
-from microgrid_env.harness.sizing.case_store import SweepStore
+from microgrid_env.harness.resuming import agent_code, fingerprints
+from microgrid_env.harness.sizing.case_store import get_case
+from microgrid_env.harness.sizing.cases import Case, Study
 from tests.harness.sweep_support import assert_same_costs, measurements, size, write_agent
 
 
@@ -77,10 +76,10 @@ def test_nor_is_another_release(measured, store, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(fingerprints, "versions", lambda: {"microgrid-env": "99"})
         assert recalled(measured, "heuristic", store) == 0
-    digest = sweep_code.package_digest
+    digest = agent_code.package_digest
     for package in ("agents", "microgrid_env"):
         monkeypatch.setattr(
-            sweep_code, "package_digest", lambda name, p=package: digest(name) + "!" * (name == p)
+            agent_code, "package_digest", lambda name, p=package: digest(name) + "!" * (name == p)
         )
         assert recalled(measured, "heuristic", store) == 0
 
@@ -117,9 +116,7 @@ def test_the_key_covers_an_objects_state_and_a_policys_content(measured):
 
     def key(source):
         entrant = Entrant("mine", source)
-        return sweep_cases.Study(measured, {}).key(
-            sweep_cases.Case(entrant, 4, 1), sweep_code.code_of(entrant)
-        )
+        return Study(measured, {}).key(Case(entrant, 4, 1), agent_code.code_of(entrant))
 
     assert key(Constant(0.1)) == key(Constant(0.1)) != key(Constant(0.2))
     policy = mg.Policy(
@@ -173,8 +170,8 @@ def test_an_entry_of_a_newer_format_is_refused(measured, store):
 
 
 def test_entries_of_format_1_open():
-    store = SweepStore(Path(__file__).parents[2] / "stored" / "sweep_v1" / "cases")
-    outcomes = [store.get(path.stem) for path in store.folder.iterdir()]
+    folder = Path(__file__).parents[2] / "stored" / "sweep_v1" / "cases"
+    outcomes = [get_case(folder, path.stem) for path in folder.iterdir()]
     assert sorted(outcome.row["total"] for outcome in outcomes) == pytest.approx([1.6, 3.4])
     assert all(outcome.days["date"] == ["2024-03-03", "2024-03-04"] for outcome in outcomes)
     assert all(np.isnan(outcome.row["score"]) for outcome in outcomes)

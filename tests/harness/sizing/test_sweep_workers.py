@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 import microgrid_env as mg
-from microgrid_env.harness.resuming import agent_code as sweep_code
-from microgrid_env.harness.sizing import workers as sweep_workers
+from microgrid_env.harness.resuming import agent_code
+from microgrid_env.harness.sizing import workers
 from tests.harness.sweep_support import assert_same_costs, measurements, size, write_agent
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -115,7 +115,7 @@ def test_a_case_that_fails_on_a_worker_does_not_stop_the_rest(cluster, measured,
 
 
 def test_a_worker_with_other_code_is_not_trusted(cluster, measured, tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep_code, "package_digest", lambda name: "another release")
+    monkeypatch.setattr(agent_code, "package_digest", lambda name: "another release")
     results = size(measured, cluster=cluster.address, store=tmp_path / "cases")
     assert results.summary["error"].str.contains("not the same code").all()
     assert not (tmp_path / "cases").exists()
@@ -123,7 +123,7 @@ def test_a_worker_with_other_code_is_not_trusted(cluster, measured, tmp_path, mo
 
 def test_an_address_with_no_scheduler_is_named(measured, monkeypatch):
     pytest.importorskip("distributed", reason="needs the cluster extra")
-    monkeypatch.setattr(sweep_workers, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
