@@ -25,7 +25,7 @@ def load_home(home: str | Path | Home = "paper") -> Home:
     if not Path(home).suffix and not Path(home).exists():
         raise InputError(f"There is no home {str(home)!r}. Choose from {', '.join(PRESETS)}, or a TOML file.")
     try:
-        tables = tomllib.loads(read_text(home).replace("\r\n", "\n").replace("\r", "\n"))
+        tables = tomllib.loads(read_text(home))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{home}: is not valid TOML: {error}. Numbers take a decimal point, and text takes straight "

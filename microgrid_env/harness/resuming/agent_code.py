@@ -1,4 +1,4 @@
-"""The code that a sweep's case runs: what to hash for its key, and what to send to a worker."""
+"""The code that an agent runs: what to hash for a stored run's key, and what to send to a worker."""
 
 import ast
 import hashlib

@@ -86,9 +86,7 @@ def _without_repeats(
             "each file."
         )
     first_line = times.lines[placed.rows[~is_first]].min()
-    notes.append(
-        f"Left out {counted(int((~is_first).sum()), 'repeated row')}, the first at line {first_line}."
-    )
+    notes.append(f"Left out {counted((~is_first).sum(), 'repeated row')}, the first at line {first_line}.")
     duration_ms = None if placed.duration_ms is None else placed.duration_ms[firsts]
     return Placed(placed.rows[firsts], placed.utc_ms[firsts], duration_ms), merged
 

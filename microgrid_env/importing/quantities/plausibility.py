@@ -18,7 +18,6 @@ from microgrid_env.importing.quantities.catalogue import (
 from microgrid_env.importing.quantities.channels import Channel
 from microgrid_env.importing.quantities.column_option import example_entry
 from microgrid_env.importing.quantities.registers import MAX_POWER_KW
-from microgrid_env.importing.series.resampling import runs
 from microgrid_env.importing.times.parsing import DAY, show_duration
 
 # Beyond these, a value is a logger's mark for "missing", such as -999 or 9999.
@@ -88,7 +87,7 @@ def within_limits(channel: Channel, means: np.ndarray, path: Path, notes: list[s
     impossible = (means < low) | (means > high)
     _require_fitting_unit(channel, means, impossible, path)
     if impossible.any():
-        count = counted(int(impossible.sum()), "impossible value")
+        count = counted(impossible.sum(), "impossible value")
         notes.append(f"{channel.name}: left empty {count}, beyond {low:g} to {high:g}.")
     means = np.where(impossible, np.nan, means)
     if channel.column in POWERS and np.nansum(means) < 0 and np.nanmin(means) < -0.05:
@@ -131,7 +130,7 @@ def describe_doubts(frame: pd.DataFrame, step: pd.Timedelta) -> list[str]:
             )
     if "load_kw" in frame:
         idle = frame["load_kw"] == 0
-        if runs(idle.to_numpy())[1].max(initial=0) * step_ms >= DAY / 2:
+        if _runs(idle)[1].max(initial=0) * step_ms >= DAY / 2:
             notes.append(
                 f"load_kw is zero for {_spells(idle, step_ms, 'spell')}. The meter may have been off."
             )
@@ -139,9 +138,15 @@ def describe_doubts(frame: pd.DataFrame, step: pd.Timedelta) -> list[str]:
 
 
 def _spells(flags: pd.Series, step_ms: float, noun: str) -> str:
-    starts, lengths = runs(flags.to_numpy())
+    starts, lengths = _runs(flags)
     return (
-        f"{counted(int(lengths.sum()), 'step')} in {counted(len(starts), noun)}, the longest of "
+        f"{counted(lengths.sum(), 'step')} in {counted(len(starts), noun)}, the longest of "
         f"{show_duration(lengths.max() * step_ms)} from "
         f"{flags.index[starts[lengths.argmax()]]:%Y-%m-%d %H:%M} UTC"
     )
+
+
+def _runs(flags: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of true flags starts, and its length."""
+    edges = np.flatnonzero(np.diff(flags.to_numpy(), prepend=False, append=False))
+    return edges[::2], edges[1::2] - edges[::2]

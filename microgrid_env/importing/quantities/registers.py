@@ -18,7 +18,7 @@ def register_power(
     sound = ~_glitches(time_ms, readings_kwh)
     if not sound.all():
         notes.append(
-            f"{name}: left out {counted(int((~sound).sum()), 'reading')} where the register leapt and came "
+            f"{name}: left out {counted((~sound).sum(), 'reading')} where the register leapt and came "
             f"back, the first at {show_time(time_ms[sound.argmin()])} UTC."
         )
         time_ms, readings_kwh = time_ms[sound], readings_kwh[sound]
@@ -26,12 +26,12 @@ def register_power(
     for event, flags in events.items():
         if flags.any():
             first = show_time(time_ms[1:][flags.argmax()])
-            notes.append(f"{name}: {event} ({counted(int(flags.sum()), 'time')}, first at {first} UTC).")
+            notes.append(f"{name}: {event} ({counted(flags.sum(), 'time')}, first at {first} UTC).")
     spacing_ms = np.diff(time_ms)
     if (gaps := spacing_ms > 1.5 * step_ms).any():
         notes.append(
             f"{name}: {np.nansum(energy_kwh[gaps]):,.3f} kWh is spread evenly over "
-            f"{counted(int(gaps.sum()), 'gap')} between readings, the longest of "
+            f"{counted(gaps.sum(), 'gap')} between readings, the longest of "
             f"{show_duration(spacing_ms.max())}."
         )
     return Intervals(time_ms[:-1], time_ms[1:], energy_kwh / (spacing_ms / HOUR))

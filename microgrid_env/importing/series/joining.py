@@ -157,7 +157,7 @@ def _merged(column: str, holders: list[Series], grid: Grid) -> np.ndarray:
             header = holders[number].origins.get(column, [column])[0]
             raise InputError(
                 f"{_name(other)} and {_name(holders[number])} disagree on {column} in "
-                f"{counted(int(clash.sum()), 'step')}, first at {show_time(grid.edges_ms[row])} UTC "
+                f"{counted(clash.sum(), 'step')}, first at {show_time(grid.edges_ms[row])} UTC "
                 f"({merged[row]:.4g} and {means[row]:.4g}). Leave out "
                 f'one file, or one column with --column "{_name(holders[number])}:{header}=ignore".'
             )

@@ -40,13 +40,13 @@ def _balanced(frame: pd.DataFrame, pv_is_measured: bool, notes: list[str]) -> pd
     derived = load_kw.isna() & balance_kw.notna()
     if derived.any():
         notes.append(
-            f"Load is derived as import - export + PV in {counted(int(derived.sum()), 'step')}, which "
+            f"Load is derived as import - export + PV in {counted(derived.sum(), 'step')}, which "
             "assumes that no battery was behind the meter."
             + ("" if pv_is_measured else " The PV is modelled, so that load is only an estimate.")
         )
     if (negative := derived & (balance_kw < -1e-9)).any():
         notes.append(
-            f"The derived load is negative in {counted(int(negative.sum()), 'step')}, down to "
+            f"The derived load is negative in {counted(negative.sum(), 'step')}, down to "
             f"{balance_kw[negative].min():.3g} kW, and is set to zero there. "
             "Check the files' zones and units."
         )

@@ -65,9 +65,3 @@ def resample(intervals: Intervals, grid: Grid) -> np.ndarray:
     covered_ms = np.bincount(step, length_ms, grid.steps)
     total = np.bincount(step, means[owner] * (length_ms / grid.step_ms), grid.steps)
     return np.where(covered_ms == grid.step_ms, total, np.nan)
-
-
-def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each run of true flags starts, and its length."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2] - edges[::2]

@@ -1,1 +1,1 @@
-"""The exports that are known by name."""
+"""Which supplier or program wrote a file, and what is particular to its export."""

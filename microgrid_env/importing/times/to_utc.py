@@ -42,7 +42,7 @@ def without_strays(times: RowTimes, path: Path, notes: list[str]) -> np.ndarray:
     if not kept.all():
         row = kept.argmin()
         notes.append(
-            f"Left out {counted(int((~kept).sum()), 'stray row')} far from all the others, "
+            f"Left out {counted((~kept).sum(), 'stray row')} far from all the others, "
             f"the first at line {times.lines[row]} ({show_time(wall_ms[row])})."
         )
     if last_ms - first_ms > MAX_YEARS * 365.25 * DAY or first_ms < _FIRST_MS or last_ms > _LAST_MS:
@@ -157,7 +157,7 @@ def _padding(
     for rows, fate in ((taken, "left out, as empty or zero"), (skipped & ~taken, "moved forward")):
         if rows.any():
             hour = f"The clock skips {show_time(times.stamps.wall_ms[rows.argmax()])}"
-            notes += [f"{hour}: {counted(int(rows.sum()), 'row')} {fate}.", _FIXED_CLOCK_HINT]
+            notes += [f"{hour}: {counted(rows.sum(), 'row')} {fate}.", _FIXED_CLOCK_HINT]
     return taken
 
 

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.tables import rows as sheet
+from microgrid_env.importing.tables import rows
 from microgrid_env.importing.tables.table import read_numbers
 
 
@@ -65,16 +65,16 @@ def test_refusals_name_the_cause(write, content, cause):
 
 
 def test_too_many_lines_are_refused_before_parsing(write, monkeypatch):
-    monkeypatch.setattr(sheet, "MAX_ROWS", 3)
+    monkeypatch.setattr(rows, "MAX_ROWS", 3)
     with pytest.raises(InputError, match="limit of 3 lines"):
         read_numbers(write("step\n0\n1\n2\n3"), ["step"])
 
 
 def workbook(**sheets):
     book = openpyxl.Workbook()
-    for title, rows in sheets.items():
+    for title, lines in sheets.items():
         page = book.create_sheet(title)
-        for row in rows:
+        for row in lines:
             page.append(row)
     book.save(content := io.BytesIO())
     return content.getvalue()
