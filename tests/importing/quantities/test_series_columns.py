@@ -32,6 +32,7 @@ def history(entity, states):
         ("Energy consumption tariff 1 (kWh)", "import_kw", 10),
         ("Feed-in in kW", "export_kw", 5),
         ("Hot water kW", "hot_water_kw", 5),
+        ("Load forecast (kW)", "load_forecast_kw", 5),
         ("Price (€/MWh)", "import_price", 0.005),
         ("Import price, pence per kWh", "import_price", 0.05),
         ("Feed-in price (ct/kWh)", "export_price", 0.05),
@@ -50,7 +51,7 @@ def test_a_header_says_what_it_holds(read, header, column, value):
         "Heat pump consumption (kWh)",
         "Self consumption (kWh)",
         "Value (kWh)",
-        "Load forecast (kW)",
+        "Load limit (kW)",
         "Load (kVA)",
     ],
 )
