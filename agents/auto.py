@@ -4,7 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import Arrays, Planner, require_choice, require_count
+from agents.base import Planner
+from agents.checks import Arrays, require_choice, require_count
 from agents.planning.two_way_store import other_flows
 from agents.sddp.agent import MarkovSDDPAgent
 from agents.sddp.anomaly import AnomalySDDPAgent

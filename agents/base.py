@@ -1,13 +1,11 @@
 """What the built-in agents share: the problem that they were fitted to, and reading an observation."""
 
-from collections.abc import Mapping
+import math
 from typing import Any, Self
 
 import numpy as np
 
 from microgrid_env import InputError, Problem, Scenarios
-
-Arrays = dict[str, np.ndarray]
 
 # A reading holds these, and then the compact problem's state. The step is first in an observation too.
 _READ = ("step", "load_kw", "hot_water_kw", "pv_kw")
@@ -80,9 +78,9 @@ class BuiltInAgent:
     def _checked(self, obs: Any) -> np.ndarray:
         """An observation, or a batch of them, as rows of floats."""
         rows = np.array(obs, float, order="C", ndmin=2)
-        problem = self.wiring.problem
+        problem = (self._wiring or self.wiring).problem
         steps, names = problem.steps, problem.parts.observation
-        if rows.ndim != 2 or rows.shape[1] != len(names) or not np.isfinite(rows).all():
+        if rows.ndim != 2 or rows.shape[1] != len(names) or not math.isfinite(np.vdot(rows, rows)):
             raise InputError(
                 f"An observation is {len(names)} finite numbers ({', '.join(names)}), not {obs!r:.200}. "
                 "Fit the agent to the env's own `problem`."
@@ -106,35 +104,3 @@ class Planner(BuiltInAgent):
 def mean_future_kw(scenarios: Scenarios) -> np.ndarray:
     """The mean net load and hot water, by step."""
     return np.stack([scenarios.net_load_kw.mean(axis=0), scenarios.hot_water_kw.mean(axis=0)])
-
-
-def require_count(name: str, value: Any, lowest: int = 1, highest: int = 10**9) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not lowest <= value <= highest:
-        limits = f"at least {lowest}" if highest == 10**9 else f"from {lowest} to {highest}"
-        raise InputError(f"{name} must be a whole number, {limits}, not {value!r}.")
-    return int(value)
-
-
-def require_number(name: str, value: Any, lowest: float, highest: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not lowest <= value <= highest:
-        raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value!r}.")
-    return float(value)
-
-
-def require_choice(name: str, value: Any, choices: Mapping[str, Any] | tuple[Any, ...]) -> Any:
-    if value not in tuple(choices):
-        raise InputError(
-            f"{name} must be one of {', '.join(str(each).lower() for each in choices)}, not {value!r}."
-        )
-    return value
-
-
-def stored_array(arrays: Arrays, name: str, shape: tuple[int | None, ...]) -> np.ndarray:
-    """An array of a policy file, checked because compiled code will trust it. `None` admits any length."""
-    array = np.array(arrays[name], order="C")
-    fits = array.ndim == len(shape) and all(
-        want in (None, got) for want, got in zip(shape, array.shape, strict=True)
-    )
-    if not fits or not np.isfinite(array).all():
-        raise InputError(f"its array {name} is not finite numbers of the right shape")
-    return array

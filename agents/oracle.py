@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import STEP, BuiltInAgent, require_choice
+from agents.base import STEP, BuiltInAgent
+from agents.checks import require_choice
 from agents.planning.exact_path import PathFinder
 from agents.planning.grid_prices import ABOVE_LIMIT, PIECE_SIGN, nonconvex_steps, true_terms
 from agents.planning.program import Program, Solver, SolverError
@@ -69,7 +70,7 @@ class OracleAgent(BuiltInAgent):
         return program, stretch, add_switches(program, stretch, net_load_kw)
 
     def _solve(self, stretch: Stretch, solver: Solver, scenario: Scenarios) -> np.ndarray:
-        stretch.set_future(solver, scenario.net_load_kw, scenario.hot_water_kw)
+        stretch.set_future(solver, np.stack([scenario.net_load_kw, scenario.hot_water_kw]))
         solution = np.array(solver.solve().col_value)
         self._flows_kw = solution[stretch.flows[0]]
         return _planned_costs(stretch, solution, scenario.hot_water_kw[0])

@@ -97,11 +97,11 @@ def _record_type(layout: tuple[tuple[str, type, tuple[int, ...]], ...]) -> np.dt
 def record_table(steps: int, constant: dict[str, Any], varying: dict[str, np.ndarray]) -> np.ndarray:
     """Named arrays as one record per step, which compiled code takes as a single argument.
 
-    Each record has all of `constant`, and its own step's entry of each of `varying`. NumPy's integers stay
-    whole, and all else becomes floats. The shapes are part of the type, so each new set compiles anew.
+    Each record has all of `constant`, and its own step's entry of each of `varying`. Constant arrays keep
+    their type, and all else becomes floats. The shapes are part of the type, so each new set compiles anew.
     """
-    layout = [
-        (name, np.int64 if getattr(value, "dtype", None) == np.int64 else float, np.shape(value))
+    layout: list[Any] = [
+        (name, value.dtype.type if isinstance(value, np.ndarray | np.integer) else float, np.shape(value))
         for name, value in constant.items()
     ]
     layout += [(name, float, values.shape[1:]) for name, values in varying.items()]

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import Arrays, BuiltInAgent, require_choice, require_count, require_number, stored_array
+from agents.base import BuiltInAgent
+from agents.checks import Arrays, require_choice, require_count, require_number, stored_array
 from agents.learned.extra import require_rl_extra
 from agents.learned.lessons import Lessons
 from agents.learned.network import Network
@@ -38,7 +39,6 @@ class RLAgent(BuiltInAgent):
 
     def __init__(
         self,
-        *,
         minutes: float | None,
         seed: int,
         steps: int,
@@ -47,6 +47,7 @@ class RLAgent(BuiltInAgent):
         learning_rate: float,
         batch: int,
         gamma: float,
+        *,
         held_out: float = 0.15,
         shaping: bool = False,
         threads: int = 1,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from agents.base import require_count
+from agents.checks import require_count
 from agents.learned.network import Network
 from microgrid_env import (
     OBSERVATION,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Arrays, require_choice, stored_array
+from agents.checks import Arrays, require_choice, stored_array
 from microgrid_env import InputError, Problem, Wrapping
 
 _FUNCTIONS: dict[str, Any] = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import require_count, require_number
+from agents.checks import require_count, require_number
 from agents.learned.agent import RLAgent
 from agents.learned.network import Network, linear_layers
 from microgrid_env import InputError, Wrapping
@@ -67,17 +67,7 @@ class PPOAgent(RLAgent):
         range_penalty: float = 0.01,
         **options: Any,
     ) -> None:
-        super().__init__(
-            minutes=minutes,
-            seed=seed,
-            steps=steps,
-            envs=envs,
-            width=width,
-            learning_rate=learning_rate,
-            batch=batch,
-            gamma=gamma,
-            **options,
-        )
+        super().__init__(minutes, seed, steps, envs, width, learning_rate, batch, gamma, **options)
         self.rollout = require_count("rollout", rollout, 2, 10_000)
         self.epochs = require_count("epochs", epochs, 1, 100)
         self.gae_lambda = require_number("gae_lambda", gae_lambda, 0, 1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from agents.base import require_count, require_number
+from agents.checks import require_count, require_number
 from agents.learned.agent import RLAgent
 from agents.learned.network import Network, linear_layers
 from microgrid_env import Wrapping
@@ -42,17 +42,7 @@ class SACAgent(RLAgent):
         target_entropy: float = -4.0,
         **options: Any,
     ) -> None:
-        super().__init__(
-            minutes=minutes,
-            seed=seed,
-            steps=steps,
-            envs=envs,
-            width=width,
-            learning_rate=learning_rate,
-            batch=batch,
-            gamma=gamma,
-            **options,
-        )
+        super().__init__(minutes, seed, steps, envs, width, learning_rate, batch, gamma, **options)
         self.updates = require_count("updates", updates, 1, 10_000)
         self.buffer = require_count("buffer", buffer, self.envs, 20_000_000)
         self.warm_up = require_count("warm_up", warm_up, 0)

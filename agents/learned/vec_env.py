@@ -28,7 +28,7 @@ class SB3VecEnv(VecEnv):
         require_rl_extra()
         if not isinstance(getattr(envs, "unwrapped", None), MicrogridVectorEnv):
             raise InputError(
-                'SB3VecEnv takes the native vector env, such as gym.make_vec("Microgrid-v0", 256).'
+                'SB3VecEnv takes a vector env of ours, such as gym.make_vec("Microgrid-v0", 256).'
             )
         if envs.unwrapped.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
             raise InputError(

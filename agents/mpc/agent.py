@@ -5,16 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from agents.anomalies import next_step_errors_kw
-from agents.base import (
-    STEP,
-    Arrays,
-    Planner,
-    mean_future_kw,
-    net_load_kw,
-    require_choice,
-    state_of,
-    stored_array,
-)
+from agents.base import STEP, Planner, mean_future_kw, net_load_kw, state_of
+from agents.checks import Arrays, require_choice, stored_array
 from agents.mpc.forecasters import FORECASTERS, Forecaster
 from agents.mpc.hedge import ERRORS
 from agents.mpc.plans import TIE_BREAKS, HorizonPlan, mpc_ties

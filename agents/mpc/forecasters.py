@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from agents.anomalies import Anomalies, per_kw, recency_weights
-from agents.base import HOT_WATER, LOAD, PV, STEP, Wiring, mean_future_kw, net_load_kw
+from agents.base import LOAD, PV, STEP, Wiring, mean_future_kw
 from microgrid_env import Problem, Scenarios
 
 
@@ -53,14 +53,12 @@ class ARForecaster(MeanForecaster):
     def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         net_kw, water_kw = super().forecast(obs)
         step, ahead = int(obs[STEP]), int(self.sees_current_step)
-        reading = self._wiring.read(obs)
+        _, load_kw, drawn_kw, pv_kw = self._wiring.read(obs)[:4].tolist()
         if ahead < len(net_kw):
             net_kw[ahead] += self.slope[0, step + ahead] * (
-                net_load_kw(reading) - self.mean_kw[0, step + ahead - 1]
+                load_kw - pv_kw - self.mean_kw[0, step + ahead - 1]
             )
-        water_kw[0] = max(
-            0.0, water_kw[0] + self.slope[1, step] * (reading[HOT_WATER] - self.mean_kw[1, step - 1])
-        )
+        water_kw[0] = max(0.0, water_kw[0] + self.slope[1, step] * (drawn_kw - self.mean_kw[1, step - 1]))
         return net_kw, water_kw
 
 

@@ -91,7 +91,6 @@ class HorizonPlan:
         self._problem, self._sides, self._stretch, self.resolver = problem, sides, stretch, resolver(program)
         self._states_before = np.vstack([start, stretch.states[0]])
         self._dynamics = stretch.dynamics[0] + len(program.costs())
-        self._forecast_columns = stretch.forecast_columns[0]
         self._open_bounds = program.bounds()
         self._bounds = self._open_bounds.copy()
         self._step, self._solution, self._is_settled = problem.steps, np.zeros(0), False
@@ -114,7 +113,7 @@ class HorizonPlan:
         if self._is_settled or was_settled:
             self._settle(step, state, future_kw[0])
         pinned = self._solution[before] if step else state
-        self._bounds[:, self._forecast_columns[step:]] = self._stretch.forecast_bounds(*future_kw)
+        self._stretch.write_future(self._bounds, future_kw[:, None])
         if self._hedge:
             twofold = self._pieces[:, self._twofold == step]
             self._hedge.open(self._bounds, step, twofold if twofold.size else self._stretch.pieces[0, step])
@@ -163,5 +162,5 @@ class FanPlan:
         """`fan_kw` and `tail_kw` hold net load and hot water, each of shape (futures, steps)."""
         self._bounds[:, self._start] = np.clip(state, self._floor, self._problem.state_max)
         for stretch, future_kw in zip(self._stretches, (fan_kw, tail_kw), strict=False):
-            self._bounds[:, stretch.forecast_columns] = stretch.forecast_bounds(*future_kw)
+            stretch.write_future(self._bounds, future_kw)
         return self.resolver.solve(self._bounds)[self._stretches[0].flows[0, 0]]

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import Arrays, mean_future_kw, net_load_kw, require_count, state_of, stored_array
+from agents.base import mean_future_kw, net_load_kw, state_of
+from agents.checks import Arrays, require_count, stored_array
 from agents.mpc.agent import RollingPlanner
 from agents.mpc.forecasters import regression_slope
 from agents.mpc.plans import FanPlan

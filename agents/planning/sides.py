@@ -88,7 +88,7 @@ class Sides:
             program, problem, terms, Ties(flows=1e-9), np.arange(problem.steps), first, np.ones(1)
         )
         solver = Solver(program)
-        stretch.set_future(solver, *self._mean_kw[:, None])
+        stretch.set_future(solver, self._mean_kw[:, None])
         flows_kw = np.array(solver.solve().col_value)[stretch.flows[0]]
         return solver.value, flows_kw @ (problem.grid_sign * other_flows(problem))
 

@@ -1,13 +1,14 @@
 """The model as rows and columns: a run of steps along one or more known futures."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.planning.grid_prices import PIECE_SIGN, Terms, piece_widths_kw
 from agents.planning.program import Program, Solver, charge_shortfall
-from microgrid_env import Problem
+from microgrid_env import Problem, jit
 
 
 class Ties(NamedTuple):
@@ -35,29 +36,39 @@ class Stretch:
     kept_pieces: np.ndarray
     served: np.ndarray
 
-    @property
-    def forecast_columns(self) -> np.ndarray:
-        """The columns whose bounds hold the future: shape (futures, steps, 1 + 2 × draws)."""
-        drawn = self.states[..., self.problem.draws.state]
-        return np.concatenate([self.net_load[..., None], self.served, drawn], axis=-1)
+    @cached_property
+    def _future(self) -> tuple[Any, Any, Any, Any]:
+        """The columns whose bounds hold the future, and what `_write_future` needs of the draws."""
+        draws = self.problem.draws
+        columns = np.concatenate(
+            [self.net_load[..., None], self.served, self.states[..., draws.state]], axis=-1
+        )
+        return columns, draws.known_kwh[self.steps], draws.hours, self.problem.state_max[draws.state]
 
-    def forecast_bounds(self, net_load_kw: np.ndarray, hot_water_kw: np.ndarray) -> np.ndarray:
-        """Lower and upper bounds of `forecast_columns`, for as many of the last steps as are given.
+    def write_future(self, bounds: np.ndarray, future_kw: np.ndarray) -> None:
+        """`future_kw` has net load and hot water, by future, for as many of the last steps as it likes."""
+        _write_future(*self._future, np.ascontiguousarray(future_kw), bounds)
 
-        A store must have room before its draw. Bounding what is left after it says the same with no row.
-        """
-        draws, end = self.problem.draws, int(self.steps[-1]) + 1
-        count, capacity_kwh = len(draws.state), self.problem.state_max[draws.state]
-        bounds = np.zeros((2, *net_load_kw.shape, 1 + 2 * count))
-        bounds[..., 0] = net_load_kw
-        asked_kwh = draws.asked_kwh(slice(end - net_load_kw.shape[-1], end), hot_water_kw)
-        bounds[1, ..., 1 : 1 + count] = served_kwh = np.minimum(asked_kwh, capacity_kwh)
-        bounds[1, ..., 1 + count :] = capacity_kwh - served_kwh
-        return bounds
+    def set_future(self, solver: Solver, future_kw: np.ndarray) -> None:
+        columns = self._future[0].ravel()
+        self.write_future(bounds := np.zeros((2, columns.max() + 1)), future_kw)
+        solver.bound_columns(columns, *bounds[:, columns].copy())
 
-    def set_future(self, solver: Solver, net_load_kw: np.ndarray, hot_water_kw: np.ndarray) -> None:
-        low, high = self.forecast_bounds(net_load_kw, hot_water_kw)
-        solver.bound_columns(self.forecast_columns.ravel(), low.ravel(), high.ravel())
+
+@jit.kernel
+def _write_future(
+    columns: Any, known_kwh: Any, hours: Any, capacity_kwh: Any, future_kw: np.ndarray, bounds: np.ndarray
+) -> None:
+    """A store must have room before its draw. Bounding what is left after it says the same with no row."""
+    past = columns.shape[1] - future_kw.shape[2]
+    for future in range(len(columns)):
+        for step in range(past, columns.shape[1]):
+            at, (net_kw, hot_water_kw) = columns[future, step], future_kw[:, future, step - past]
+            bounds[:, at[0]] = net_kw
+            for draw in range(len(hours)):
+                served_kwh = min(known_kwh[step, draw] + hours[draw] * hot_water_kw, capacity_kwh[draw])
+                bounds[1, at[1 + draw]] = served_kwh
+                bounds[1, at[1 + len(hours) + draw]] = capacity_kwh[draw] - served_kwh
 
 
 def add_stretch(

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import Arrays, BuiltInAgent, net_load_kw, require_number, state_of
+from agents.base import BuiltInAgent, net_load_kw, state_of
+from agents.checks import Arrays, require_number
 from microgrid_env import Problem, Scenarios
 
 

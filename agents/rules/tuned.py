@@ -5,16 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from agents.base import (
-    LOAD,
-    PV,
-    STEP,
-    Arrays,
-    BuiltInAgent,
-    require_count,
-    require_number,
-    state_of,
-)
+from agents.base import LOAD, PV, STEP, BuiltInAgent, state_of
+from agents.checks import Arrays, require_count, require_number
 from agents.rules.heuristic import target_of
 from microgrid_env import Problem, Scenarios, advance, jit
 

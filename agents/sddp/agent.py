@@ -7,25 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import (
-    HOT_WATER,
-    LOAD,
-    PV,
-    STEP,
-    Arrays,
-    Planner,
-    mean_future_kw,
-    net_load_kw,
-    require_choice,
-    require_count,
-    require_number,
-    state_of,
-)
+from agents.base import HOT_WATER, LOAD, PV, STEP, Planner, mean_future_kw, net_load_kw, state_of
+from agents.checks import Arrays, require_choice, require_count, require_number
 from agents.planning.grid_prices import Terms, nonconvex_steps, planning_state
 from agents.planning.program import SolverError
 from agents.planning.sides import Sides, importing_terms
 from agents.rules.heuristic import HeuristicAgent
-from agents.sddp import storage
+from agents.sddp import storage, training
 from agents.sddp.cuts import Cuts
 from agents.sddp.laws.lattice import POINT, Lattice, independent_lattice
 from agents.sddp.laws.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
@@ -33,20 +21,8 @@ from agents.sddp.risk import MeanCVaR
 from agents.sddp.solvers.compiled import CompiledSolver
 from agents.sddp.solvers.highs import HighsSolver
 from agents.sddp.solvers.interface import StageSolver
-from agents.sddp.solvers.stage_lp import Model, solve_stage
 from agents.sddp.stages import stage_table, state_count
-from agents.sddp.training import (
-    WINDOW,
-    Gap,
-    GapClosed,
-    Iteration,
-    IterationLimit,
-    StoppingRule,
-    TimeLimit,
-    first_states,
-    iterate,
-    policy_gap,
-)
+from agents.sddp.training import WINDOW, Gap, GapClosed, Iteration, StoppingRule, policy_gap
 from microgrid_env import Problem, Scenarios, jit
 
 SOLVERS: dict[str, type[StageSolver]] = {"compiled": CompiledSolver, "highs": HighsSolver}
@@ -60,19 +36,6 @@ def _find_regimes(regimes: Regimes, readings: np.ndarray, seen: np.ndarray) -> N
         seen[row].regime = regime_of(
             regimes, int(reading[STEP]), reading[LOAD] - reading[PV], reading[HOT_WATER]
         )
-
-
-@jit.kernel
-def _decide(
-    model: Model, readings: np.ndarray, states: np.ndarray, seen: np.ndarray, flows_kw: np.ndarray, first: int
-) -> int:
-    """Fill `flows_kw` from row `first` on. Returns the row that failed, or the number of rows."""
-    for row in range(first, len(readings)):
-        if not solve_stage(model, int(readings[row, STEP]), states[row], seen[row], False):
-            return row
-        for flow in range(flows_kw.shape[1]):
-            flows_kw[row, flow] = model.work[0].z[flow]
-    return len(readings)
 
 
 class SDDPAgent(Planner):
@@ -169,12 +132,12 @@ class SDDPAgent(Planner):
         self, problem: Problem, measure: Callable[[int], Gap], is_swept: bool
     ) -> tuple[StoppingRule, list[StoppingRule]]:
         """The rule that means success, and the limits that end training short of it."""
-        cost_scale = problem.step_hours * max(np.abs(problem.import_price).sum(), 1e-3)
-        limits: list[StoppingRule] = [TimeLimit(60 * self.minutes)] if self.minutes else []
-        if self.iterations:
-            return IterationLimit(self.iterations), limits
+        cost_scale, minutes = problem.step_hours * max(np.abs(problem.import_price).sum(), 1e-3), self.minutes
+        limits: list[StoppingRule] = [lambda log: log[-1].seconds >= 60 * minutes] if minutes else []
+        if iterations := self.iterations:
+            return lambda log: len(log) >= iterations, limits
         goal = self.stop or GapClosed(self.tolerance * cost_scale, measure, 1 if is_swept else WINDOW)
-        return goal, limits or [IterationLimit(MOST_ITERATIONS)]
+        return goal, limits or [lambda log: len(log) >= MOST_ITERATIONS]
 
     def fit(
         self, problem: Problem, scenarios: Scenarios, progress: Callable[[str], None] | None = None
@@ -195,9 +158,11 @@ class SDDPAgent(Planner):
         # The first step's shortfalls are in no stage, as no decision can change them.
         opening = float(compact.shortfalls.charged(0, start).sum())
         measure = partial(policy_gap, solver, start, random)
-        goal, limits = self._stopping_rules(problem, measure, first_states(stages, start).shape[1] > 1)
+        goal, limits = self._stopping_rules(
+            problem, measure, training.first_states(stages, start).shape[1] > 1
+        )
         self.log = []
-        for iteration in iterate(solver, start, random):
+        for iteration in training.iterate(solver, start, random):
             self.log.append(iteration._replace(lower_bound=iteration.lower_bound + opening))
             self.diagnostics = {"lower_bound": self.log[-1].lower_bound, "iterations": len(self.log)}
             if len(self.log) == 1:
@@ -263,10 +228,8 @@ class SDDPAgent(Planner):
         obs, solver, wiring = self._checked(obs), self._solver, self.wiring
         if not isinstance(solver, CompiledSolver):
             return np.array([self._act_alone(row) for row in obs])
-        readings, flows_kw = wiring.read(obs), np.zeros((len(obs), self._terms.flow_max_kw.shape[1]))
-        given, row, failed = (solver.model, readings, *self._situations(readings), flows_kw), -1, []
-        while (row := _decide(*given, row + 1)) < len(obs):
-            failed.append(row)
+        readings = wiring.read(obs)
+        flows_kw, failed = solver.decide(readings, *self._situations(readings))
         actions = wiring.action(flows_kw)
         for row in failed:
             actions[row] = self._act_alone(obs[row])

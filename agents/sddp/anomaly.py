@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from agents.anomalies import Anomalies, per_kw
-from agents.base import LOAD, PV, STEP, Arrays, stored_array
+from agents.base import LOAD, PV, STEP
+from agents.checks import Arrays, stored_array
 from agents.sddp.agent import SDDPAgent
 from agents.sddp.laws.lattice import NOTHING, SHOCKS, Lattice, put_law
 from agents.sddp.laws.quantize import Law, quantize, quantize_with_cells

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from agents.base import HOT_WATER, STEP, Arrays, net_load_kw, require_count, state_of, stored_array
+from agents.base import HOT_WATER, STEP, net_load_kw, state_of
+from agents.checks import Arrays, require_count, stored_array
 from agents.mpc.forecasters import regression_slope
 from agents.planning.grid_prices import planning_state
 from agents.sddp.agent import SDDPAgent

@@ -44,6 +44,11 @@ def stage_table(problem: Problem, terms: Terms, carry: np.ndarray | None = None)
     if carry is not None:
         deviations = own + np.arange(extra)
         transition[:, deviations, deviations], transition[:, states, deviations] = carry, carry * [1, -1]
+    draw_of_state = np.full(room, -1)
+    draw_of_state[draws.state] = np.arange(len(draws.state))
+    # The next step's shortfalls are settled by this step's decision, so they are charged here, exactly. Only
+    # those of a store with a draw must wait until their own step. The first step's are in no stage.
+    charged = (np.arange(steps)[:, None] + (draw_of_state[priced.state] < 0)) % steps
     varying = {
         "transition": transition,
         "reach": reach,
@@ -56,12 +61,12 @@ def stage_table(problem: Problem, terms: Terms, carry: np.ndarray | None = None)
         "state_max": roomy(np.tile(problem.state_max, (steps, 1)), fill=np.inf),
         "draw_known_kwh": roomy(draws.known_kwh),
         "draw_price": roomy(draws.price),
-        # The next step's shortfalls are settled by this step's decision, so they are charged here, exactly.
-        "shortfall_aim": roomy(np.roll(priced.aim, -1, axis=0)),
-        "shortfall_price": roomy(np.vstack([priced.price[1:], 0 * priced.price[:1]])),
+        "shortfall_aim": roomy(np.take_along_axis(priced.aim, charged, axis=0)),
+        "shortfall_price": roomy(np.take_along_axis(priced.price, charged, axis=0) * (charged > 0)),
         "limit_max_kw": roomy(limits.max_kw),
     }
     constant = {
+        "draw_of_state": draw_of_state,
         "draw_state": roomy(draws.state, 0),
         "draw_hours": roomy(draws.hours, 0),
         "shortfall_state": roomy(priced.state, 0),

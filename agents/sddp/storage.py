@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Arrays, stored_array
+from agents.checks import Arrays, stored_array
 from agents.planning.grid_prices import Terms, true_terms
 from agents.planning.sides import importing_terms
 from agents.sddp.cuts import Cuts

@@ -4,7 +4,6 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -62,22 +61,6 @@ class GapClosed:
         self._next_try = len(log) + max(WINDOW // 2, len(log) // 8)
         self.confirmed = gap if gap.mean <= self.tolerance else None
         return self.confirmed is not None
-
-
-@dataclass(frozen=True)
-class IterationLimit:
-    iterations: int
-
-    def __call__(self, log: Sequence[Iteration]) -> bool:
-        return len(log) >= self.iterations
-
-
-@dataclass(frozen=True)
-class TimeLimit:
-    seconds: float
-
-    def __call__(self, log: Sequence[Iteration]) -> bool:
-        return log[-1].seconds >= self.seconds
 
 
 def _sampled_gap(solver: StageSolver, path: Path, random: np.random.Generator, number: int) -> float:

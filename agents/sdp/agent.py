@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import STEP, Arrays, Planner, net_load_kw, require_count, state_of, stored_array
+from agents.base import STEP, Planner, net_load_kw, state_of
+from agents.checks import Arrays, require_count, stored_array
 from agents.planning.exact_path import COST, LEVEL, PathFinder
 from agents.planning.grid_prices import bill_table, planning_state
 from agents.planning.two_way_store import TwoWayStore, other_flows

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.jit import inlined, kernel
+from microgrid_env.jit import inlined, kernel, vectorised
 from microgrid_env.model.names import HOT_WATER, OBS_STEP
 from microgrid_env.model.physics import advance, request
 from microgrid_env.model.problem import Problem
@@ -26,24 +26,19 @@ def _observe(
         obs[home, 1 + entry] = state[home, entry]
     latest = min(step, len(uncertain_kw) - 1) if sees else step - 1
     for entry in range(len(row.metered)):
-        at = step - 1 if row.metered[entry] == HOT_WATER else latest
-        obs[home, 1 + states + entry] = uncertain_kw[at, home, row.metered[entry]] if at >= 0 else 0.0
+        series = row.metered[entry]
+        at = step - 1 if series == HOT_WATER else latest
+        obs[home, 1 + states + entry] = uncertain_kw[at, home, series] if at >= 0 else 0.0
     for entry in range(len(row.known)):
         obs[home, 1 + states + len(row.metered) + entry] = row.known[entry]
 
 
-@kernel
-def _observe_all(
-    table: np.ndarray,
-    first: np.ndarray,
-    step: np.ndarray,
-    state: np.ndarray,
-    uncertain_kw: np.ndarray,
-    sees: bool,
-    obs: np.ndarray,
-) -> None:
-    for home in range(len(step)):
-        _observe(table[first[home] + step[home]], step[home], state, uncertain_kw, home, sees, obs)
+@vectorised
+def _is_finite(values: np.ndarray) -> bool:
+    zero = 0.0
+    for place in range(values.size):
+        zero += 0 * values.flat[place]
+    return zero == 0
 
 
 @kernel
@@ -59,26 +54,26 @@ def _step_all(
     obs: np.ndarray,
     outcomes: np.ndarray,
     rewards: np.ndarray,
-) -> int:
-    """Returns −1, or the first home whose action is not finite, in which case nothing has moved."""
+) -> bool:
+    """With no `actions`, it only observes. False means that one is not finite, and nothing has moved."""
     steps, flows_kw, after = len(uncertain_kw), work[0], work[1]
-    for home in range(len(step)):
-        for control in range(len(table[0].controls)):
-            if not np.isfinite(actions[home, control]):
-                return home
+    if not _is_finite(actions):
+        return False
     for home in range(len(step)):
         now = step[home]
-        if now < steps:
-            row, last = table[first[home] + now], now == steps - 1
+        if now < steps and len(actions):
+            row, drawn_kw = table[np.uint64(first[home] + now)], uncertain_kw[np.uint64(now), home]
             request(row, actions[home], flows_kw)
-            cost = advance(row, state[home], flows_kw, uncertain_kw[now, home], last, after, outcomes[home])
             now += 1
-            step[home], rewards[home] = now, -cost
-        else:
+            step[home] = now
+            rewards[home] = -advance(
+                row, state[home], flows_kw, drawn_kw, now == steps, after, outcomes[home]
+            )
+        elif len(actions):
             rewards[home] = 0
             outcomes[home] = 0
-        _observe(table[first[home] + now], now, state, uncertain_kw, home, sees, obs)
-    return -1
+        _observe(table[np.uint64(first[home] + now)], now, state, uncertain_kw, home, sees, obs)
+    return True
 
 
 class Simulator:
@@ -108,8 +103,9 @@ class Simulator:
         self.state[homes] = self.problem.start
 
     def observe(self) -> np.ndarray:
-        obs = np.empty(self._shapes[1], np.float32)
-        _observe_all(self._table, self.first, self.step, self.state, self.uncertain_kw, self._sees, obs)
+        obs, none = np.empty(self._shapes[1], np.float32), np.empty((0, 0))
+        homes = self._table, self.first, self.step, self.state, self.uncertain_kw, self._sees
+        _step_all(*homes, self._work, none, obs, none, np.empty(0))
         return obs
 
     def advance(self, actions: Any, *, single: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -136,8 +132,8 @@ class Simulator:
             np.empty(self.count),
         )
         homes = self._table, self.first, self.step, self.state, self.uncertain_kw, self._sees
-        refused = _step_all(*homes, self._work, numbers, obs, outcomes, rewards)
-        if refused >= 0:
+        if not _step_all(*homes, self._work, numbers, obs, outcomes, rewards):
+            refused = int(np.isfinite(numbers).all(axis=1).argmin())
             refusal = BadActionError(f"an action must be finite (no NaN), not {numbers[refused].tolist()}")
             refusal.home = refused
             raise refusal

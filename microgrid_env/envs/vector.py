@@ -44,6 +44,7 @@ class MicrogridVectorEnv(VectorEnv):
         parts = self.problem.parts
         self.observation_names, self.action_names = parts.observation, parts.controls
         self._simulator = self._episodes.simulator(num_envs)
+        self._mask_keys = [f"_{name}" for name in parts.outcomes]
         self._ended: np.ndarray | None = None
         self.episode_steps = self._simulator.steps
         self.single_action_space = spaces.action_space(self.problem)
@@ -84,7 +85,7 @@ class MicrogridVectorEnv(VectorEnv):
         terminated = (self._simulator.step == self.episode_steps) & stepped
         self._ended = terminated.copy()
         info: dict[str, Any] = dict(zip(self.problem.parts.outcomes, outcomes.T, strict=True))
-        info |= {f"_{name}": stepped.copy() for name in info}
+        info |= zip(self._mask_keys, np.repeat(stepped[None], len(info), axis=0), strict=True)
         restarting = terminated if mode is AutoresetMode.SAME_STEP else waiting
         if restarting.any():
             if mode is AutoresetMode.SAME_STEP:

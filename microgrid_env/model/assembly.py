@@ -84,6 +84,9 @@ def _dynamics(model: Declaration, parts: Parts) -> dict[str, Any]:
     for column, flow in enumerate(flows):
         for name, per_kw in flow.effects.items():
             effect[:, parts.states.index(name), column] = per_kw
+    pushes = [(flow.store, flow.role == "discharge") for flow in parts.flows if flow.role != "thermostat"]
+    if len(set(pushes)) < len(pushes):
+        raise ValueError("Each flow is cut to all the room in its store, so only one may fill or empty it.")
     start = np.array([each.start for each in stores], float)
     return {
         "start": start,

@@ -72,8 +72,7 @@ class Home(Section):
     house: House | None = Field(default=None, description="The building as a store of heat")
     heater: Heater | None = Field(default=None, description="Electric space heating. It needs [house]")
     comfort: Comfort = Field(
-        default=Comfort(),
-        description="The room temperature that is wanted. Without [house] it has no effect",
+        default=Comfort(), description="The room temperature that is wanted. Without [house] it has no effect"
     )
 
     @property

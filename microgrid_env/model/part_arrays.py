@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 
 def places(names: Iterable[str], among: Sequence[str]) -> np.ndarray:
-    return np.array([among.index(name) for name in names], np.int64)
+    """Unsigned, which spares compiled code the test for an index from the end."""
+    return np.array([among.index(name) for name in names], np.uint32)
 
 
 def columns(problem: "Problem", names: Iterable[str | float]) -> np.ndarray:
@@ -24,24 +25,40 @@ def columns(problem: "Problem", names: Iterable[str | float]) -> np.ndarray:
     return np.reshape(found, (-1, problem.steps)).T.copy()
 
 
+def sparse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each row: the columns that are ever in use, and their values. Zeros make all rows equally long."""
+    is_used = matrices.any(axis=tuple(range(matrices.ndim - 2)))
+    used = np.argsort(~is_used, kind="stable")[:, : is_used.sum(axis=1).max(initial=2)]
+    return used.astype(np.uint32), matrices[..., np.arange(len(used))[:, None], used]
+
+
 class Flows(NamedTuple):
-    """An action a asks for (`offset` + `gain` × a[`control`]) × full power. `max_kw` is by step."""
+    """An action a asks for (`offset` + `gain` × a[`control`]) × full power, and gets at most `max_kw`.
+
+    A kW has this `effect` on its state, which it may move as far as `stop`.
+    """
 
     state: np.ndarray
     control: np.ndarray
     offset: np.ndarray
     gain: np.ndarray
+    stop: np.ndarray
+    effect: np.ndarray
     max_kw: np.ndarray
 
     @classmethod
     def of(cls, problem: "Problem") -> "Flows":
         parts = problem.parts
         is_one_way = np.array([flow.role not in ("charge", "discharge") for flow in parts.flows], bool)
+        state = places((flow.store for flow in parts.flows), parts.states)
+        effect = problem.effect[:, state, np.arange(len(state))]
         return cls(
-            places((flow.store for flow in parts.flows), parts.states),
+            state,
             places((flow.control for flow in parts.flows), parts.controls),
             0.5 * is_one_way,
             np.where(is_one_way, 0.5, problem.grid_sign),
+            np.where((effect < 0).any(axis=0), problem.state_min[state], problem.state_max[state]),
+            np.where(effect == 0, 1.0, effect),
             problem.flow_max_kw * columns(problem, (flow.available or 1.0 for flow in parts.flows)),
         )
 

@@ -18,13 +18,13 @@ def request(row: Any, action: np.ndarray, flows_kw: np.ndarray) -> None:
 
 @kernel
 def write_actions(range_kw: np.ndarray, power_kw: np.ndarray, actions: np.ndarray) -> None:
-    """The inverse of `request`, by control. The last two arrays are flat."""
-    for entry, asked_kw in enumerate(power_kw):
+    """The inverse of `request`. The last axis of each array runs over the controls."""
+    for entry, asked_kw in enumerate(power_kw.flat):
         up_kw, down_kw, is_two_way = range_kw[:, entry % range_kw.shape[1]]
         limit_kw = down_kw if is_two_way and not asked_kw > 0 else up_kw
         asked_kw = asked_kw if is_two_way else 2 * asked_kw - up_kw
         share = asked_kw / limit_kw if limit_kw > 0 else asked_kw * 0
-        actions[entry] = 1.0 if share > 1 else -1.0 if share < -1 else share  # NaN passes, to be refused
+        actions.flat[entry] = 1.0 if share > 1 else -1.0 if share < -1 else share  # NaN passes
 
 
 @inlined
@@ -41,16 +41,17 @@ def _act(row: Any, state: np.ndarray, flows_kw: np.ndarray, after: np.ndarray) -
     """
     for entry in range(len(row.drift)):
         value = row.drift[entry]
-        for column in range(len(row.drift)):
-            value += row.transition[entry, column] * state[column]
+        for term in range(row.kept.shape[1]):
+            value += row.kept[entry, term] * state[row.kept_from[entry, term]]
         after[entry] = value
     for flow in range(len(row.grid_sign)):
-        store = row.flows_state[flow]
-        effect = row.effect[store, flow]
-        room = (row.state_max[store] if effect > 0 else row.state_min[store]) - after[store]
-        room_kw = room / effect if effect != 0 else 0.0
+        room_kw = (row.flows_stop[flow] - after[row.flows_state[flow]]) / row.flows_effect[flow]
         flows_kw[flow] = max(0.0, min(min(flows_kw[flow], row.flows_max_kw[flow]), room_kw))
-        _move(row, flow, flows_kw[flow], after)
+    for entry in range(len(row.drift)):
+        value = after[entry]
+        for term in range(row.added.shape[1]):
+            value += row.added[entry, term] * flows_kw[row.added_by[entry, term]]
+        after[entry] = value
     for limit in range(len(row.limits_max_kw)):
         above_kw = -row.limits_max_kw[limit]
         for flow in range(len(row.grid_sign)):
@@ -65,13 +66,13 @@ def _act(row: Any, state: np.ndarray, flows_kw: np.ndarray, after: np.ndarray) -
 
 
 @inlined
-def _settle(row: Any, net_kw: float, outcome: np.ndarray) -> None:
-    """Import, export and curtailment, with what they cost. Nothing is exported at a negative price."""
+def _settle(row: Any, net_kw: float, outcome: np.ndarray) -> tuple[float, float]:
+    """Write import, export and curtailment. Returns the bill, and the cost of import above the limit."""
     import_kw, surplus_kw = max(0.0, net_kw), max(0.0, -net_kw)
     export_kw = min(surplus_kw, row.export_limit_kw if row.export_price >= 0 else 0.0)
-    outcome[BILL] = row.step_hours * (row.import_price * import_kw - row.export_price * export_kw)
-    outcome[EXCESS] = row.step_hours * row.excess_price * max(0.0, import_kw - row.import_limit_kw)
     outcome[-3], outcome[-2], outcome[-1] = import_kw, export_kw, surplus_kw - export_kw
+    bill = row.step_hours * (row.import_price * import_kw - row.export_price * export_kw)
+    return bill, row.step_hours * row.excess_price * max(0.0, import_kw - row.import_limit_kw)
 
 
 @inlined
@@ -100,28 +101,32 @@ def advance(
     charged.
     """
     _act(row, state, flows_kw, after)
-    costs = len(row.cost_parts)
-    for entry in range(costs + len(row.controls)):
-        outcome[entry] = 0.0
-    net_kw = uncertain_kw[LOAD] - uncertain_kw[PV]
+    costs, net_kw = len(row.cost_parts), uncertain_kw[LOAD] - uncertain_kw[PV]
     for flow in range(len(row.grid_sign)):
         net_kw += row.grid_sign[flow] * flows_kw[flow]
-        outcome[costs + row.flows_control[flow]] += row.grid_sign[flow] * flows_kw[flow]
-    _settle(row, net_kw, outcome)
+    for control in range(len(row.applied)):
+        power_kw = 0.0
+        for term in range(row.applied.shape[1]):
+            power_kw += row.applied[control, term] * flows_kw[row.applied_from[control, term]]
+        outcome[costs + control] = power_kw
+    bill, excess = _settle(row, net_kw, outcome)
+    for part in range(costs):
+        outcome[part] = bill if part == BILL else excess if part == EXCESS else 0.0
+    total = bill
     for each in range(len(row.shortfalls_state)):
-        lacking = row.shortfalls_sign[each] * (
-            row.shortfalls_target[each] - state[row.shortfalls_state[each]]
-        )
-        outcome[row.shortfalls_cost[each]] += row.shortfalls_price[each] * max(0.0, lacking)
+        lacking = row.shortfalls_target[each] - state[row.shortfalls_state[each]]
+        cost = row.shortfalls_price[each] * max(0.0, row.shortfalls_sign[each] * lacking)
+        outcome[row.shortfalls_cost[each]] += cost
+        total += cost
     for each in range(len(row.draws_state)):
         store = row.draws_state[each]
         after[store] -= row.draws_known_kwh[each] + row.draws_hours[each] * uncertain_kw[HOT_WATER]
-        outcome[row.draws_cost[each]] += row.draws_price[each] * max(0.0, -after[store])
+        cost = row.draws_price[each] * max(0.0, -after[store])
+        outcome[row.draws_cost[each]] += cost
+        total += cost
     for entry in range(len(row.drift)):
-        state[entry] = min(max(min(0.0, row.state_min[entry]), after[entry]), row.state_max[entry])
+        state[entry] = min(max(row.empty[entry], after[entry]), row.state_max[entry])
     if last:
         outcome[FINAL] = final_cost(row, state)
-    total = 0.0
-    for entry in range(costs):
-        total += outcome[entry]
-    return total
+        return total + excess + outcome[FINAL]
+    return total + excess

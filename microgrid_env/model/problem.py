@@ -12,7 +12,7 @@ from microgrid_env.jit import record_table
 from microgrid_env.model import physics, views
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import UNCERTAINTIES
-from microgrid_env.model.part_arrays import Draws, Flows, Limits, Shortfalls, columns, places
+from microgrid_env.model.part_arrays import Draws, Flows, Limits, Shortfalls, columns, places, sparse
 from microgrid_env.model.parts import Parts
 from microgrid_env.model.sequel import Sequel
 
@@ -134,11 +134,16 @@ class Problem:
     def table(self) -> np.ndarray:
         """The numbers above as one record per step, for compiled code. The last record stands twice."""
         parts, shown = self.parts, self.parts.shown
-        constant = {name: getattr(self, name) for name in _CONSTANT}
+        constant = {name: np.asarray(getattr(self, name), float) for name in _CONSTANT}
         constant["metered"] = places((name for name in shown if name in UNCERTAINTIES), UNCERTAINTIES)
-        # Only the lengths of these two matter: as part of the type, they let the compiler unroll its loops.
-        constant |= {"cost_parts": np.zeros(len(parts.costs)), "controls": np.zeros(len(parts.controls))}
+        # Only its length matters: as part of the type, that lets the compiler unroll its loops.
+        constant["cost_parts"] = np.zeros(len(parts.costs))
         varying = {name: getattr(self, name) for name in _VARYING}
+        applied = np.equal.outer(range(len(parts.controls)), self.flows.control) * self.grid_sign
+        constant["empty"] = np.minimum(self.state_min, 0.0)
+        constant["applied_from"], constant["applied"] = sparse(applied)
+        constant["kept_from"], constant["kept"] = sparse(constant["transition"])
+        constant["added_by"], varying["added"] = sparse(self.effect)
         varying["known"] = columns(self, (name for name in shown if name not in UNCERTAINTIES))
         for kind in ("flows", "draws", "shortfalls", "limits"):
             for name, values in getattr(self, kind)._asdict().items():
@@ -156,7 +161,7 @@ class Problem:
         return found
 
     def _per_control(self, values: Any) -> np.ndarray:
-        array, controls = np.array(values, float, order="C"), self.parts.controls
+        array, controls = np.ascontiguousarray(values, float), self.parts.controls
         if array.shape[-1:] != (len(controls),):
             raise InputError(f"Expected one number each for {', '.join(controls)}, not shape {array.shape}.")
         return array
@@ -173,7 +178,7 @@ class Problem:
         """The action that asks for this power of each of `parts.controls`, or the nearest there is."""
         power_kw = self._per_control(power_kw)
         actions = np.empty(power_kw.shape, np.float32)
-        physics.write_actions(self._control_range_kw, power_kw.ravel(), actions.ravel())
+        physics.write_actions(self._control_range_kw, power_kw, actions)
         return actions
 
 

@@ -14,11 +14,7 @@ TITLES = {"compare": "Controllers compared", "backtest": "Backtest", "size": "Ba
 Entry = tuple[str, Callable[..., Figure], str]  # a name, the function and a caption
 
 _COSTS: list[Entry] = [
-    (
-        "Cost parts",
-        costs.plot_cost_parts,
-        "Agents are ranked by the total, as a bill alone can mislead.",
-    ),
+    ("Cost parts", costs.plot_cost_parts, "Agents are ranked by the total, as a bill alone can mislead."),
     (
         "Paired savings",
         costs.plot_paired_savings,
@@ -58,11 +54,7 @@ _CONTENTS: dict[str, list[Entry]] = {
             sizes.plot_worth_per_kwh,
             "Buy more while this, times the battery's years of life, is above the price of a kWh.",
         ),
-        (
-            "Payback",
-            sizes.plot_payback,
-            "Cases that never pay, or take over 60 years, are not shown.",
-        ),
+        ("Payback", sizes.plot_payback, "Cases that never pay, or take over 60 years, are not shown."),
         (
             "Cost",
             sizes.plot_cost_by_size,
@@ -78,15 +70,11 @@ def contents(results: Results) -> list[Entry]:
     if results.kind == "size":
         return entries
     stores: list[Entry] = [
-        (store["title"], partial(_plot_store, name), store["caption"])
+        (store["title"], partial(trajectories.plot_state, state=name), store["caption"])
         for name, store in devices_of(results)["stores"].items()
     ]
     place = entries.index(_HOURS[-1]) + 1
     return [*entries[:place], *stores, *entries[place:]]
-
-
-def _plot_store(name: str, results: Results, *day: str) -> Figure:
-    return trajectories.plot_state(results, name, *day)
 
 
 _SHARED = {

@@ -46,7 +46,7 @@ def test_users_names_stay_text_among_many_agents(measured, tmp_path, capsys):
     assert "<b>" not in page
     assert "\x1b" not in page
     assert all(f'<th scope="row">{html.escape(name)}</th>' in page for name in NAMES[:6])
-    for figure in ("Cost by month", "Cumulative saving", "Cost parts", "Import", "Battery"):
+    for figure in ("Cost by month", "Cumulative saving", "Cost parts", "Import", "Energy in the battery"):
         assert set(NAMES[:6]) <= set(figure_texts(page)[figure])
     mg.print_results(results)
     assert "\x1b" not in capsys.readouterr().out
@@ -81,7 +81,7 @@ def test_a_bare_home_that_earns_in_another_currency():
     assert list(texts) == ["Cost parts", "Paired savings", "Power flows", "Demand"]
     assert {"JPY/kWh", "export", "export price"} <= set(texts["Power flows"])
     assert "oracle (relaxed bound)" in texts["Cost parts"]
-    assert "The home has no battery." in page
+    assert "Energy in the battery" not in page
     assert "EUR" not in re.sub(r'src=".*?"', "", page)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.base import STEP
 from agents.sddp.cuts import Cuts, add_cut, bound_at, select_cuts
 from agents.sddp.laws.lattice import Lattice
 from agents.sddp.risk import MeanCVaR, risk_weights
@@ -86,12 +87,28 @@ def _backward(model: Model, states: np.ndarray, optima: np.ndarray, last: int) -
     return DONE
 
 
+@jit.kernel
+def _decide(parts: Any, readings: Any, states: Any, seen: Any, flows_kw: np.ndarray, first: int) -> int:
+    """Fill `flows_kw` from row `first` on. Returns `DONE`, or the row that failed."""
+    stages, lattice, cuts, kept, risk, work, scratch = parts
+    model = Model(
+        stages, Lattice(*lattice), Cuts(*cuts), Cache(*kept), MeanCVaR(*risk), work, Scratch(*scratch)
+    )
+    for row in range(first, len(readings)):
+        if not solve_stage(model, int(readings[row, STEP]), states[row], seen[row], False):
+            return row
+        for flow in range(flows_kw.shape[1]):
+            flows_kw[row, flow] = work[0].z[flow]
+    return DONE
+
+
 class CompiledSolver(StageSolver):
     def __init__(
         self, stages: np.ndarray, lattice: Lattice, cuts: Cuts, risk: MeanCVaR, cache: Cache | None = None
     ) -> None:
         super().__init__(stages, lattice, cuts, risk)
         states, flows = state_count(stages), int(stages["flows"][0])
+        self._flows = flows
         self.cache = cache or Cache.blank(lattice.steps, lattice.regimes, states)
         self.work = np.zeros(1, work_type(stages["drift"].shape[1]))
         # Tiny, distinct costs on the flows break ties without moving the bound.
@@ -106,6 +123,8 @@ class CompiledSolver(StageSolver):
         points = max(self.lattice.seen.shape[2], self.lattice.unseen.shape[2])
         scratch = Scratch.sized(max(self.cuts.capacity, CACHED_CUTS), points, state_count(self.stages))
         self.model = Model(self.stages, self.lattice, self.cuts, self.cache, self.risk, self.work, scratch)
+        # Numba takes four times as long to recognise named tuples, which a single decision would feel.
+        self._parts = tuple(tuple(each) if isinstance(each, tuple) else each for each in self.model)
 
     def _hand_over(self) -> HighsSolver:
         """A new one each time, as selection may have changed the cuts since the last."""
@@ -116,8 +135,17 @@ class CompiledSolver(StageSolver):
         if not solve_stage(self.model, step, state, seen, False):
             return self._hand_over().solve(step, state, seen)
         work = self.work.copy()[0]
-        flows_kw, slope = work["z"][: work["count"] - BOUND_COUNT], work["state_slope"][: len(state)]
+        flows_kw, slope = work["z"][: self._flows], work["state_slope"][: len(state)]
         return Solution(float(work["value"]), slope, flows_kw, work["q"][: len(state) + 1])
+
+    def decide(
+        self, readings: np.ndarray, states: np.ndarray, seen: np.ndarray
+    ) -> tuple[np.ndarray, list[int]]:
+        """The flows for each row, and the rows for which `solve` must be asked instead."""
+        flows_kw, row, failed = np.zeros((len(states), self._flows)), -1, []
+        while (row := _decide(self._parts, readings, states, seen, flows_kw, row + 1)) != DONE:
+            failed.append(row)
+        return flows_kw, failed
 
     def forward(self, path: Path) -> None:
         step = 0

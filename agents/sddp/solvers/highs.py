@@ -44,7 +44,8 @@ class _StageModel:
         entries, sign, aim, price = (
             stage[f"shortfall_{name}"][shortfalls] for name in ("state", "sign", "aim", "price")
         )
-        charge_shortfall(program, self._q[entries], aim, price, sign)
+        levels = np.where(stage["draw_of_state"][entries] < 0, self._q[entries], self._given[entries])
+        charge_shortfall(program, levels, aim, price, sign)
 
         widths_kw = np.array([np.inf, stage["export_limit_kw"], stage["import_limit_kw"], np.inf])
         piece_cost = PIECE_SIGN * stage["slopes"]

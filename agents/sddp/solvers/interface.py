@@ -60,14 +60,13 @@ def move_on(
     points, states = lattice.unseen[step, regime], path.states.shape[1]
     count = point_count(points)
     if path.measure.weight:
-        weigh_outcomes(stage, points, count, cuts, step, path.measure, q, scratch)
+        weigh_outcomes(stage, points, cuts, step, path.measure, q, scratch)
     else:
         risk_weights(path.measure, points, count, scratch.costs, scratch.weights)
     point = points[drawn_point(scratch.weights, count, path.chances[step, 1])]
     for entry in range(states):
-        value = q[entry]
-        for draw in range(stage.draws):
-            value = left_kwh(stage, draw, q, point) if stage.draw_state[draw] == entry else value
+        draw = stage.draw_of_state[entry]
+        value = q[entry] if draw < 0 else left_kwh(stage, draw, q, point)
         if entry >= states - stage.deviations:
             value += point.shocks_kw[entry - states + SHOCKS]
         path.states[step + 1, entry] = min(max(value, stage.state_min[entry]), stage.state_max[entry])

@@ -128,7 +128,7 @@ def _shortfall_tangent(stage: Any, work: Any) -> float:
     for each in range(stage.shortfalls):
         entry, price = stage.shortfall_state[each], stage.shortfall_sign[each] * stage.shortfall_price[each]
         cost = price * (stage.shortfall_aim[each] - work.q[entry])
-        if cost > 0:
+        if cost > 0 and stage.draw_of_state[entry] < 0:
             work.slope[entry] -= price
             total += cost
     return total
@@ -148,10 +148,7 @@ def _start(model: Model, step: int, regime: int, count: int, work: Any) -> None:
         if bound == FUTURE:
             kind, height = _cached_future(model, step, regime, work)
             if kind < 0:
-                kind, height = (
-                    FRESH,
-                    future_tangent(stage, points, count, model.cuts, step, model.risk, work, model.scratch),
-                )
+                kind, height = FRESH, future_tangent(model, step, regime, count, work)
         elif bound == SHORTFALLS:
             height = _shortfall_tangent(stage, work)
         else:
@@ -234,7 +231,7 @@ def _violated_cost(model: Model, step: int, regime: int, count: int, work: Any) 
     place, height = _cached_future(model, step, regime, work)
     if _exceeds(height, work.z[flows + FUTURE]):
         return FUTURE, height, place
-    height = future_tangent(stage, points, count, model.cuts, step, model.risk, work, model.scratch)
+    height = future_tangent(model, step, regime, count, work)
     return FUTURE if _exceeds(height, work.z[flows + FUTURE]) else NO_BOUND, height, FRESH
 
 
@@ -251,6 +248,12 @@ def _read_off(stage: Any, work: Any) -> None:
             slope += work.dual[place] * work.row_slopes[place, entry]
         for column in range(len(work.state)):
             work.state_slope[column] += slope * stage.transition[entry, column]
+    for each in range(stage.shortfalls):
+        entry, price = stage.shortfall_state[each], stage.shortfall_sign[each] * stage.shortfall_price[each]
+        cost = price * (stage.shortfall_aim[each] - work.state[entry])
+        if cost > 0 and stage.draw_of_state[entry] >= 0:
+            work.value += cost
+            work.state_slope[entry] -= price
 
 
 @jit.inlined

@@ -122,10 +122,11 @@ def _highest_moved(
 
 
 @jit.inlined
-def _price_outcomes(
-    stage: Any, points: np.ndarray, count: int, cuts: Cuts, step: int, q: np.ndarray, scratch: Scratch
+def weigh_outcomes(
+    stage: Any, points: np.ndarray, cuts: Cuts, step: int, risk: MeanCVaR, q: np.ndarray, scratch: Scratch
 ) -> None:
-    """For each point: the highest cut of the next value function, and its height plus the shortages."""
+    """Fill `scratch` with each point's highest cut, its cost, and its weight under the risk measure."""
+    count = point_count(points)
     for entry in range(stage.states):
         scratch.state[entry] = q[entry]
     for draw in range(stage.draws):  # `heights` leaves out the stores whose level depends on the point
@@ -152,62 +153,39 @@ def _price_outcomes(
                 value = scratch.values[cut] + planes[axis, cut] * after_kwh
                 if value > height:
                     best, height = cut, value
-            for draw in range(stage.draws):
-                height += stage.draw_price[draw] * max(0.0, -left_kwh(stage, draw, q, points[point]))
             scratch.best[point], scratch.costs[point] = best, height
         first = end
-
-
-@jit.inlined
-def weigh_outcomes(
-    stage: Any,
-    points: np.ndarray,
-    count: int,
-    cuts: Cuts,
-    step: int,
-    risk: MeanCVaR,
-    q: np.ndarray,
-    scratch: Scratch,
-) -> None:
-    """Fill `scratch` with each point's cut, its cost, and its weight under the risk measure."""
-    _price_outcomes(stage, points, count, cuts, step, q, scratch)
-    if risk.weight:
+    for draw in range(stage.draws):
         for point in range(count):
-            scratch.costs[point] += grid_cost(stage, q[stage.states] + points[point].net_load_kw)[0]
+            scratch.costs[point] += stage.draw_price[draw] * max(
+                0.0, -left_kwh(stage, draw, q, points[point])
+            )
+    for point in range(count if risk.weight else 0):
+        scratch.costs[point] += grid_cost(stage, q[stage.states] + points[point].net_load_kw)[0]
     risk_weights(risk, points, count, scratch.costs, scratch.weights)
 
 
 @jit.kernel
-def future_tangent(
-    stage: Any,
-    points: np.ndarray,
-    count: int,
-    cuts: Cuts,
-    step: int,
-    risk: MeanCVaR,
-    work: Any,
-    scratch: Scratch,
-) -> float:
-    """W(y) = Σ p · [shortage + V(y less the draw)], from the cuts of V, with no LP.
+def future_tangent(model: Any, step: int, regime: int, count: int, work: Any) -> float:
+    """W(y) = Σ p · [shortages + V(y less the draws)], from the cuts of V, with no LP.
 
     Only an expectation splits into a bill and a future. Under a risk measure this covers their sum.
     """
-    load = stage.states
-    weigh_outcomes(stage, points, count, cuts, step, risk, work.q, scratch)
-    value = 0.0
+    stage, points, scratch = model.stages[step], model.lattice.unseen[step, regime], model.scratch
+    weigh_outcomes(stage, points, model.cuts, step, model.risk, work.q, scratch)
+    value, load, planes, weights = 0.0, stage.states, model.cuts.planes[step + 1], scratch.weights
     work.slope[:] = 0
     for point in range(count):
-        weight, regime, cut = scratch.weights[point], points[point].regime, scratch.best[point]
-        value += weight * scratch.costs[point]
-        for entry in range(load):
-            scratch.state[entry] = cuts.planes[step + 1, regime, entry, cut]
-        for draw in range(stage.draws):
+        value += weights[point] * scratch.costs[point]
+    for entry in range(load):
+        slope, draw = 0.0, stage.draw_of_state[entry]
+        for point in range(count):
+            marginal = planes[np.uint64(points[point].regime), entry, np.uint64(scratch.best[point])]
             # A draw of nothing is never short, even where rounding leaves the store just below empty.
-            entry = stage.draw_state[draw]
-            if left_kwh(stage, draw, work.q, points[point]) < min(0.0, work.q[entry]):
-                scratch.state[entry] = -stage.draw_price[draw]
-        for entry in range(load):
-            work.slope[entry] += weight * scratch.state[entry]
-        if risk.weight:
-            work.slope[load] += weight * grid_cost(stage, work.q[load] + points[point].net_load_kw)[1]
+            if draw >= 0 and left_kwh(stage, draw, work.q, points[point]) < min(0.0, work.q[entry]):
+                marginal = -stage.draw_price[draw]
+            slope += weights[point] * marginal
+        work.slope[entry] = slope
+    for point in range(count if model.risk.weight else 0):
+        work.slope[load] += weights[point] * grid_cost(stage, work.q[load] + points[point].net_load_kw)[1]
     return value

@@ -68,15 +68,13 @@ class DiscreteActions(EitherWrapper):
     battery can stand idle only with an odd number. Row i of `action_table` is what action i asks for.
     """
 
+    _for_vector = _VectorDiscreteActions
+
     def __init__(self, env: Any, levels: int | Sequence[int] = LEVELS) -> None:
         RecordConstructorArgs.__init__(self, levels=levels)
         self.action_table = _action_table(env, levels)
         super().__init__(env)
         self.action_space = Discrete(len(self.action_table))
-
-    @classmethod
-    def _for_vector(cls, env: VectorEnv, *arguments: Any, **options: Any) -> VectorWrapper:
-        return _VectorDiscreteActions(env, *arguments, **options)
 
     def step(self, action: Any) -> Any:
         return self.env.step(_looked_up(self.action_table, action, ()))

@@ -50,14 +50,12 @@ class ShapedReward(EitherWrapper):
     `info` keeps the true costs.
     """
 
+    _for_vector = _VectorShapedReward
+
     def __init__(self, env: Any) -> None:
         RecordConstructorArgs.__init__(self)
         self._simulator = core(env)._simulator
         super().__init__(env)
-
-    @classmethod
-    def _for_vector(cls, env: VectorEnv) -> VectorWrapper:
-        return _VectorShapedReward(env)
 
     def step(self, action: Any) -> Any:
         before = _potential(self._simulator)

@@ -51,11 +51,9 @@ def own_layers(env: Any, kind: str, classes: tuple[type, ...]) -> list[Any]:
 class EitherWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """A wrapper of single envs that, given a vector env, makes its vector twin instead."""
 
+    _for_vector: Any
+
     def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
         if isinstance(env, VectorEnv):
             return cls._for_vector(env, *arguments, **options)
         return super().__new__(cls)
-
-    @classmethod
-    def _for_vector(cls, env: VectorEnv, *arguments: Any, **options: Any) -> VectorWrapper:
-        raise NotImplementedError

@@ -69,10 +69,7 @@ class _Trial:
         usual = self.day.problem
         is_temperature = [each.spread and each.name not in usual.padding for each in usual.parts.stores]
         worst = np.array([FREEZING_C if each else 0.0 for each in is_temperature])
-        starts = {
-            "the usual start": None,
-            "empty stores and a freezing house": replace(usual, start=worst),
-        }
+        starts = {"the usual start": None, "empty stores and a freezing house": replace(usual, start=worst)}
         for start, problem in starts.items():
             actions = self.play(self.fresh(), 0, problem)[:, 0]
             if (outside := (np.abs(actions) > 1 + SAME).any(axis=1)).any():

@@ -129,11 +129,7 @@ SOURCES = (
         reshape=odd_shapes.green_button_electricity,
         columns={"usage": "grid", "import": "import", "export": "export"},
     ),
-    Source(
-        "Enphase",
-        signature=("date_time", "energy_(produced|consumed)_k?wh"),
-        date_order="month-first",
-    ),
+    Source("Enphase", signature=("date_time", "energy_(produced|consumed)_k?wh"), date_order="month-first"),
     Source(
         "Home Assistant history",
         signature=("entity_id", "state", "last_changed"),
@@ -167,10 +163,7 @@ SOURCES = (
         note="These are wholesale prices, without a supplier's margin, network fees or taxes.",
     ),
     Source(
-        "PVGIS typical year",
-        signature=("time_utc", "t2m", "g_h"),
-        columns=_PVGIS_COLUMNS,
-        typical_year=True,
+        "PVGIS typical year", signature=("time_utc", "t2m", "g_h"), columns=_PVGIS_COLUMNS, typical_year=True
     ),
     Source(
         "PVGIS hourly",

@@ -12,15 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from microgrid_env.report.figures import selection
-from microgrid_env.report.figures.style import (
-    INK,
-    Looks,
-    add_legend,
-    hours_axis,
-    literal,
-    name_panel,
-    panels,
-)
+from microgrid_env.report.figures.style import INK, Looks, add_legend, hours_axis, literal, name_panel, panels
 from microgrid_env.report.tables import cheapest_controller, devices_of
 from microgrid_env.stored.results import Results
 
@@ -81,7 +73,7 @@ def plot_demand(results: Results, day: str | None = None) -> Figure:
 
 
 def plot_state(
-    results: Results, state: str, day: str | None = None, *, agents: Sequence[str] | None = None
+    results: Results, day: str | None = None, *, state: str, agents: Sequence[str] | None = None
 ) -> Figure:
     """One of the home's stores, such as `battery_kwh`, under each agent and against any target."""
     if not (store := devices_of(results)["stores"].get(state)):
@@ -114,19 +106,19 @@ def plot_state(
 
 def plot_battery(results: Results, day: str | None = None, *, agents: Sequence[str] | None = None) -> Figure:
     """The paper's figure 4: the battery's charge under each agent."""
-    return plot_state(results, "battery_kwh", day, agents=agents)
+    return plot_state(results, day, state="battery_kwh", agents=agents)
 
 
 def plot_tank(results: Results, day: str | None = None, *, agents: Sequence[str] | None = None) -> Figure:
     """The paper's figure 5: the heat in the hot-water tank under each agent."""
-    return plot_state(results, "tank_kwh", day, agents=agents)
+    return plot_state(results, day, state="tank_kwh", agents=agents)
 
 
 def plot_indoor_temperature(
     results: Results, day: str | None = None, *, agents: Sequence[str] | None = None
 ) -> Figure:
     """The room's temperature under each agent, against the setpoint."""
-    return plot_state(results, "indoor_c", day, agents=agents)
+    return plot_state(results, day, state="indoor_c", agents=agents)
 
 
 def _stack(
