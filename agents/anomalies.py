@@ -25,6 +25,14 @@ def pooled(by_step: np.ndarray, hours: float, problem: Problem) -> np.ndarray:
     return uniform_filter1d(by_step, 1 + 2 * round(hours / problem.step_hours), mode="nearest")
 
 
+def regression_slope(cause: np.ndarray, effect: np.ndarray) -> np.ndarray:
+    """The least-squares slope down each column. It is 0 where `cause` does not vary."""
+    deviation = cause - cause.mean(axis=0)
+    variance = (deviation**2).mean(axis=0)
+    covariance = (deviation * (effect - effect.mean(axis=0))).mean(axis=0)
+    return np.where(variance > 1e-12, covariance / np.maximum(variance, 1e-12), 0.0)
+
+
 class Anomalies(NamedTuple):
     """value = mean_kw + spread_kw × anomaly, by step. `samples` has the scenarios' own anomalies.
 

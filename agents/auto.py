@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.base import Planner
 from agents.checks import Arrays, require_choice, require_count
+from agents.planning.outlook import is_plain
 from agents.planning.two_way_store import other_flows
 from agents.sddp.agent import MarkovSDDPAgent
 from agents.sddp.anomaly import AnomalySDDPAgent
@@ -35,9 +36,9 @@ class AutoAgent(Planner):
         self._agent: Any = None
 
     def _pick(self, problem: Problem, scenarios: Scenarios) -> tuple[str, dict[str, Any]]:
-        if not other_flows(problem.compact).any():
+        if is_plain(problem) and not other_flows(problem.compact).any():
             return "sdp", {}
-        if scenarios.age_days is None and problem.sequel is None:
+        if scenarios.age_days is None and problem.sequel is None and not problem.parts.events:
             return "sddp-markov", {"seed": self.seed}
         return "sddp-anomaly", {"seed": self.seed, "iterations": DAILY_ITERATIONS}
 
@@ -66,6 +67,9 @@ class AutoAgent(Planner):
 
     def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
         self.agent.on_news(problem, scenarios, obs)
+
+    def reset(self) -> None:
+        getattr(self._agent, "reset", lambda: None)()
 
     def act(self, obs: np.ndarray) -> np.ndarray:
         return self.agent.act(obs)

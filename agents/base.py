@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from agents.planning.expected import shown_events
 from microgrid_env import InputError, Problem, Scenarios
 
 # A reading holds these, and then the compact problem's state. The step is first in an observation too.
@@ -18,16 +19,21 @@ class Wiring:
     def __init__(self, problem: Problem) -> None:
         self.problem, parts, compact = problem, problem.parts, problem.compact.parts
         self._picks = np.equal.outer(parts.observation, (*_READ, *compact.states)).astype(float)
-        self._controls = np.zeros((len(compact.flows), len(parts.controls)))
-        for row, flow in zip(self._controls, compact.flows, strict=True):
+        self.calm = np.array([parts.calm[name] for name in shown_events(problem)])
+        self._controls = np.zeros((sum(not flow.is_automatic for flow in compact.flows), len(parts.controls)))
+        for row, flow in zip(self._controls, compact.flows, strict=False):
             row[parts.controls.index(flow.control)] = flow.grid_sign
 
     def read(self, obs: np.ndarray) -> np.ndarray:
         """The reading of one observation, or of each in a batch. What is not shown reads 0."""
         return np.dot(obs, self._picks)
 
+    def events(self, obs: np.ndarray) -> np.ndarray:
+        """What is shown of them. It equals `calm` while nothing happens."""
+        return obs[..., obs.shape[-1] - len(self.calm) :]
+
     def action(self, flows_kw: np.ndarray) -> np.ndarray:
-        return self.problem.kw_to_action(np.dot(flows_kw, self._controls))
+        return self.problem.kw_to_action(np.dot(flows_kw[..., : len(self._controls)], self._controls))
 
 
 def state_of(reading: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from agents.base import STEP, BuiltInAgent
 from agents.checks import require_choice
 from agents.planning.exact_path import PathFinder
 from agents.planning.grid_prices import ABOVE_LIMIT, PIECE_SIGN, nonconvex_steps, true_terms
+from agents.planning.outlook import foreseen, is_plain
 from agents.planning.program import Program, Solver, SolverError
 from agents.planning.stretch import Stretch, Ties, add_stretch
 from agents.planning.switches import add_switches
@@ -30,11 +31,16 @@ def _planned_costs(stretch: Stretch, solution: np.ndarray, hot_water_kw: np.ndar
     costs = np.zeros((len(problem.parts.costs), problem.steps))
     bill, excess, final = (costs[problem.parts.costs.index(name)] for name in ("bill", "excess", "final"))
     excess += problem.step_hours * problem.excess_price * pieces_kw[:, kept == ABOVE_LIMIT].sum(axis=1)
-    bill += ((PIECE_SIGN * true_terms(problem).slopes)[:, kept] * pieces_kw).sum(axis=1) - excess
+    bill += (
+        ((PIECE_SIGN * true_terms(problem).slopes)[:, kept] * pieces_kw).sum(axis=1)
+        - excess
+        + problem.fixed_bill
+    )
     final[-1] = problem.final_price[-1] @ np.maximum(problem.end_target - states[-1], 0)
     np.add.at(costs, priced.cost, priced.charged(every, np.vstack([problem.start, states[:-1]])).T)
-    missing_kwh = draws.asked_kwh(every, hot_water_kw) - solution[stretch.served[0]]
+    missing_kwh = draws.known_kwh + np.outer(hot_water_kw, draws.hours) - solution[stretch.served[0]]
     np.add.at(costs, draws.cost, (draws.price * missing_kwh).T)
+    np.add.at(costs, problem.flows.cost, (problem.flows.price * solution[stretch.flows[0]]).T)
     return costs.T
 
 
@@ -62,12 +68,14 @@ class OracleAgent(BuiltInAgent):
         self._kept, self._flows_kw = None, None
         return self
 
-    def _program(self, net_load_kw: np.ndarray) -> tuple[Program, Stretch, np.ndarray]:
-        problem, program, terms = self.problem.compact, Program(), true_terms(self.problem.compact)
+    def _program(self, scenario: Scenarios) -> tuple[Program, Stretch, np.ndarray]:
+        problem = self.problem.compact
+        problem = problem if is_plain(problem) else foreseen(problem, scenario)
+        program, terms = Program(), true_terms(problem)
         start = program.columns(problem.start.shape, low=problem.start, high=problem.start)
         terms = terms._replace(state_min=np.minimum(terms.state_min, problem.start))
         stretch = add_stretch(program, problem, terms, _TIES, np.arange(problem.steps), start, np.ones(1))
-        return program, stretch, add_switches(program, stretch, net_load_kw)
+        return program, stretch, add_switches(program, stretch, scenario.net_load_kw[0])
 
     def _solve(self, stretch: Stretch, solver: Solver, scenario: Scenarios) -> np.ndarray:
         stretch.set_future(solver, np.stack([scenario.net_load_kw, scenario.hot_water_kw]))
@@ -77,16 +85,17 @@ class OracleAgent(BuiltInAgent):
 
     def _played_costs(self, scenario: Scenarios) -> np.ndarray:
         assert self._flows_kw is not None
-        simulator, actions = Simulator(self.problem, scenario.by_step()), self.wiring.action(self._flows_kw)
+        simulator, actions = Simulator(self.problem, scenario), self.wiring.action(self._flows_kw)
         outcomes = np.array([simulator.advance(action, single=True)[2][0] for action in actions])
         return outcomes[:, : len(self.problem.parts.costs)]
 
     def _by_programs(self, scenario: Scenarios) -> np.ndarray:
-        program, stretch, switches = self._program(scenario.net_load_kw[0])
+        program, stretch, switches = self._program(scenario)
         solver = Solver(program)
         costs = self._solve(stretch, solver, scenario)
-        if not len(switches):  # only the switches' rows depend on the scenario
-            self._kept = stretch, solver
+        if not len(switches):
+            # In a plain problem, only the switches' rows depend on the scenario.
+            self._kept = (stretch, solver) if is_plain(self.problem) else None
             return costs
         tries = self._is_affordable if self.exact is None else self.exact
         if not tries or self._played_costs(scenario).sum() <= costs.sum() + REACHED:
@@ -115,7 +124,9 @@ class OracleAgent(BuiltInAgent):
         if self._kept:
             return self._solve(*self._kept, scenario)
         store, is_convex = TwoWayStore.of(problem), not nonconvex_steps(problem).any()
-        if other_flows(problem).any() or (is_convex and (problem.start >= problem.state_min).all()):
+        is_alone = not (other_flows(problem).any() or problem.parts.limits or problem.parts.events)
+        is_alone = is_alone and not (store and store.state in problem.shortfalls.state)
+        if not is_alone or (is_convex and (problem.start >= problem.state_min).all()):
             return self._by_programs(scenario)
         self._flows_kw = np.zeros((problem.steps, len(problem.flow_max_kw)))
         if store:

@@ -41,6 +41,7 @@ from .model.assembly import Conditions as Conditions
 from .model.assembly import make_problem as make_problem
 from .model.home import Home as Home
 from .model.names import COSTS as COSTS
+from .model.parts.kinds import Shortfall as Shortfall
 from .model.physics import advance as advance
 from .model.problem import Problem as Problem
 from .model.views import CONTROLS as CONTROLS
@@ -52,6 +53,7 @@ from .report.figures.costs import plot_training_bounds as plot_training_bounds
 from .report.figures.period import plot_cumulative_saving as plot_cumulative_saving
 from .report.figures.period import plot_import_heat_map as plot_import_heat_map
 from .report.figures.period import plot_monthly_cost as plot_monthly_cost
+from .report.figures.period import plot_monthly_peaks as plot_monthly_peaks
 from .report.figures.sizes import plot_cost_by_size as plot_cost_by_size
 from .report.figures.sizes import plot_payback as plot_payback
 from .report.figures.sizes import plot_worth_per_kwh as plot_worth_per_kwh

@@ -88,7 +88,7 @@ class Lessons:
 
     def total(self, network: Network) -> float:
         """The true mean cost of a judged day, with no shaping and no exploration."""
-        simulator = Simulator(self.judged_problem, self.judged.by_step())
+        simulator = Simulator(self.judged_problem, self.judged)
         obs, total = simulator.observe(), 0.0
         for _ in range(simulator.steps):
             obs, rewards, _ = simulator.advance(network.actions(obs, self.judged_problem))

@@ -25,6 +25,8 @@ def _gains(model: Any, thermostat: float = 1.0) -> np.ndarray:
     problem = model.get_env().get_attr("problem", 0)[0]
     gains = np.ones(len(problem.parts.controls), np.float32)
     for flow, store, control in zip(problem.parts.flows, *problem.flows[:2], strict=True):
+        if flow.is_automatic:
+            break
         unit_kw = problem.state_max[store] / _BATTERY_HOURS
         limit_kw = problem.flow_max_kw[problem.flows.control == control].max()
         if flow.role == "thermostat":

@@ -5,58 +5,15 @@ from typing import Any, Self
 import numpy as np
 
 from agents.anomalies import next_step_errors_kw
-from agents.base import STEP, Planner, mean_future_kw, net_load_kw, state_of
+from agents.base import net_load_kw
 from agents.checks import Arrays, require_choice, stored_array
 from agents.mpc.forecasters import FORECASTERS, Forecaster
 from agents.mpc.hedge import ERRORS
-from agents.mpc.plans import TIE_BREAKS, HorizonPlan, mpc_ties
+from agents.mpc.plans import HorizonPlan
 from agents.mpc.resolver import RESOLVERS
-from agents.planning.program import SolverError
-from agents.planning.sides import Sides
-from agents.rules.heuristic import HeuristicAgent
+from agents.mpc.rolling import RollingPlanner, Setting
+from agents.planning.outlook import Outlook
 from microgrid_env import InputError, Problem, Scenarios, load_class
-
-
-class RollingPlanner(Planner):
-    """Solves an LP at every step and keeps its first decision. If a solve fails, the heuristic acts."""
-
-    def __init__(self, tie_break: str) -> None:
-        self.tie_break = require_choice("tie_break", tie_break, TIE_BREAKS)
-        self._plans: dict[int, Any] = {}  # by the step at which each LP starts
-        self._earlier_handovers = 0
-
-    @property
-    def handovers(self) -> int:
-        return self._earlier_handovers + sum(plan.resolver.handovers for plan in self._plans.values())
-
-    def _drop_plans(self) -> None:
-        self._earlier_handovers, self._plans = self.handovers, {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        # HiGHS models do not pickle, and are rebuilt on demand.
-        return self.__dict__ | {"_plans": {}, "_earlier_handovers": self.handovers}
-
-    def _attach(self, problem: Problem, mean_kw: np.ndarray) -> None:
-        self._drop_plans()
-        compact = self._take(problem)
-        self._ties, self._sides = mpc_ties(compact, self.tie_break), Sides(compact, mean_kw)
-
-    def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
-        """What was learnt of the demand still holds."""
-        self._attach(problem, mean_future_kw(scenarios))
-
-    def _first_flows_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def act(self, obs: np.ndarray) -> np.ndarray:
-        obs = self._checked(obs)[0]
-        step = int(obs[STEP])
-        try:
-            return self.wiring.action(self._first_flows_kw(step, obs, self.wiring.read(obs)))
-        except SolverError:
-            self.fallbacks += 1
-            self._drop_plans()
-            return HeuristicAgent().fit(self.problem).act(obs)
 
 
 def _make_forecaster(given: str | Forecaster) -> Any:
@@ -93,8 +50,7 @@ class MPCAgent(RollingPlanner):
         self.forecaster = _make_forecaster(forecaster)
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
-        scenarios.require_steps(problem.steps, "The training scenarios")
-        self._attach(problem, mean_future_kw(scenarios))
+        self._learn(problem, scenarios)
         is_unseen = scenarios.age_days is not None and not problem.home.sees_current_step
         hedges = self.hedge and is_unseen and type(self.forecaster) in FORECASTERS.values()
         self._errors_kw = next_step_errors_kw(problem, scenarios, ERRORS) if hedges else None
@@ -103,6 +59,7 @@ class MPCAgent(RollingPlanner):
         return self
 
     def reset(self) -> None:
+        super().reset()
         if hasattr(self.forecaster, "reset"):
             self.forecaster.reset()
 
@@ -120,15 +77,18 @@ class MPCAgent(RollingPlanner):
             )
         return forecast_kw
 
-    def _first_flows_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> np.ndarray:
-        problem, forecast_kw = self.problem.compact, self._forecast_kw(step, obs)
-        if problem.home.sees_current_step:
+    def _futures_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> tuple[Any, ...]:
+        forecast_kw = self._forecast_kw(step, obs)
+        if self.problem.home.sees_current_step:
             forecast_kw[0, 0] = net_load_kw(reading)
-        if not self._plans:
-            self._plans[0] = HorizonPlan(
-                problem, self._sides, self._ties, RESOLVERS[self.solver_name], self._errors_kw
-            )
-        return self._plans[0].first_flows_kw(step, state_of(reading), forecast_kw)
+        return (forecast_kw,)
+
+    def _plan(self, setting: Setting, step: int) -> HorizonPlan:
+        if not setting.plans:
+            errors_kw = None if self._errors_kw is None else self._errors_kw[setting.expected.first :]
+            resolver = RESOLVERS[self.solver_name]
+            setting.plans[0] = HorizonPlan(setting.problem, setting.sides, setting.ties, resolver, errors_kw)
+        return setting.plans[0]
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         names = {kind: name for name, kind in FORECASTERS.items()}
@@ -139,14 +99,18 @@ class MPCAgent(RollingPlanner):
         arrays = {
             name: value for name, value in vars(self.forecaster).items() if isinstance(value, np.ndarray)
         }
-        return {"forecaster": names[type(self.forecaster)], "tie_break": self.tie_break}, arrays
+        return {
+            "forecaster": names[type(self.forecaster)],
+            "tie_break": self.tie_break,
+        }, arrays | self._outlook.to_arrays(self.problem.compact)
 
     @classmethod
     def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
         # Only a built-in name passes, so that opening a file never runs code that it points to.
         agent = cls(require_choice("forecaster", settings["forecaster"], FORECASTERS), settings["tie_break"])
         agent.fit(problem, Scenarios(np.zeros(problem.steps)))
-        for name, blank in agent.export_policy()[1].items():
-            setattr(agent.forecaster, name, stored_array(arrays, name, blank.shape))
-        agent._attach(problem, agent.forecaster.mean_kw)
+        for name, blank in vars(agent.forecaster).items():
+            if isinstance(blank, np.ndarray):
+                setattr(agent.forecaster, name, stored_array(arrays, name, blank.shape))
+        agent._attach(problem, agent.forecaster.mean_kw, Outlook.from_arrays(problem.compact, arrays))
         return agent

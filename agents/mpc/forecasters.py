@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from agents.anomalies import Anomalies, per_kw, recency_weights
+from agents.anomalies import Anomalies, per_kw, recency_weights, regression_slope
 from agents.base import LOAD, PV, STEP, Wiring, mean_future_kw
 from microgrid_env import Problem, Scenarios
 
@@ -14,14 +14,6 @@ class Forecaster(Protocol):
 
     def forecast(self, obs: np.ndarray) -> tuple[Any, Any]:
         """Net load (load less PV) and hot water in kW, for each step from the coming one to the last."""
-
-
-def regression_slope(cause: np.ndarray, effect: np.ndarray) -> np.ndarray:
-    """The least-squares slope down each column. It is 0 where `cause` does not vary."""
-    deviation = cause - cause.mean(axis=0)
-    variance = (deviation**2).mean(axis=0)
-    covariance = (deviation * (effect - effect.mean(axis=0))).mean(axis=0)
-    return np.where(variance > 1e-12, covariance / np.maximum(variance, 1e-12), 0.0)
 
 
 class MeanForecaster:

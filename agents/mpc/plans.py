@@ -11,7 +11,6 @@ from agents.planning.grid_prices import (
     floors_before,
     one_sided,
     piece_widths_kw,
-    planning_state,
     true_terms,
 )
 from agents.planning.program import Program
@@ -38,16 +37,16 @@ def mpc_ties(problem: Problem, tie_break: str) -> Ties:
         "charge": 3.1e-5 * (not problem.home.sees_current_step) + 1.3e-8 * delay,
         "discharge": 3.7e-5 + 0.7e-8 * delay,
         "thermostat": 1e-5 + 0.3e-8 * haste,
+        "fill": -1.3e-6 * haste,  # early, as the grid may fail later
     }
     roles = [flow.role for flow in problem.parts.flows]
     flows = np.zeros((problem.steps, len(roles)))
     for flow, role in enumerate(roles):
-        flows[:, flow] = by_role[role] * 1.17 ** roles[:flow].count(role)
+        flows[:, flow] = by_role.get(role, 0.6e-5 + 0.5e-8 * haste) * 1.17 ** roles[:flow].count(role)
     pieces = np.outer(haste + 1.9e-3 * haste**2, [0.0, 0.9e-7, 1.1e-7, 1.2e-7])
     pieces[:, CURTAILED] = 1.7e-7 * haste
-    unit = max(
-        1.0, np.abs(problem.import_price).max()
-    )  # in yen as in euros, ties keep their share of a price
+    # In yen as in euros, ties keep their share of a price.
+    unit = max(1.0, np.abs(problem.import_price).max())
     return Ties(unit * flows, unit * pieces)
 
 
@@ -87,6 +86,7 @@ class HorizonPlan:
         program.put(stretch.balance[0, self._twofold, None], selling, -PIECE_SIGN[kept])
         self._pieces = np.stack([stretch.pieces[0, self._twofold], selling])
         self._widths_kw = piece_widths_kw(problem)[kept]
+        self._reach_kw = problem.flow_max_kw @ np.abs(problem.grid_sign) + 1
         self._hedge = None if errors_kw is None else Hedge(program, stretch, errors_kw)
         self._problem, self._sides, self._stretch, self.resolver = problem, sides, stretch, resolver(program)
         self._states_before = np.vstack([start, stretch.states[0]])
@@ -103,17 +103,17 @@ class HorizonPlan:
         ahead = self._twofold[coming] - step
         buys = (terms.slopes[ahead] == self._buying[step + ahead]).all(axis=1)
         # Finite, because the dual simplex may have to put a piece that opens at its upper bound.
-        reach_kw = np.abs(net_load_kw[ahead, None]) + self._problem.flow_max_kw.sum() + 1
+        reach_kw = np.abs(net_load_kw[ahead, None]) + self._reach_kw
         is_open = np.stack([buys, ~buys])[..., None]
         self._bounds[1, self._pieces[:, coming]] = is_open * np.minimum(self._widths_kw, reach_kw)
 
-    def _solve(self, step: int, state: np.ndarray, future_kw: np.ndarray) -> None:
+    def _solve(self, step: int, state: np.ndarray, future_kw: np.ndarray, pv_kw: float | None) -> None:
         problem, before = self._problem, self._states_before[step]
         was_settled, self._is_settled = self._is_settled, not self._sides.is_convex_from(step, state)
         if self._is_settled or was_settled:
             self._settle(step, state, future_kw[0])
         pinned = self._solution[before] if step else state
-        self._stretch.write_future(self._bounds, future_kw[:, None])
+        self._stretch.write_future(self._bounds, future_kw[:, None], pv_kw)
         if self._hedge:
             twofold = self._pieces[:, self._twofold == step]
             self._hedge.open(self._bounds, step, twofold if twofold.size else self._stretch.pieces[0, step])
@@ -121,15 +121,21 @@ class HorizonPlan:
         self._bounds[:, self._dynamics[step]] = problem.drift[step] + problem.transition @ (state - pinned)
         self._step, self._solution = step, self.resolver.solve(self._bounds)
 
-    def first_flows_kw(self, step: int, state: np.ndarray, future_kw: np.ndarray) -> np.ndarray:
-        """`future_kw` holds net load and hot water, from `step` on."""
-        state = planning_state(self._problem, state)
+    def first_flows_kw(
+        self, step: int, state: np.ndarray, future_kw: np.ndarray, pv_kw: float | None
+    ) -> np.ndarray:
+        """`future_kw` holds net load and hot water, from `step` on. `pv_kw` is the step's, if it is seen."""
         if step < self._step:
             self._bounds[:] = self._open_bounds
             self.resolver.restart()
             if step:
-                self._solve(0, state, np.pad(future_kw, [(0, 0), (step, 0)]))
-        self._solve(step, state, future_kw)
+                self._solve(
+                    0,
+                    np.minimum(state, self._problem.ceilings[0]),
+                    np.pad(future_kw, [(0, 0), (step, 0)]),
+                    None,
+                )
+        self._solve(step, state, future_kw, pv_kw)
         return self._solution[self._stretch.flows[0, step]]
 
 
@@ -144,9 +150,10 @@ class FanPlan:
         self._start = program.columns(problem.start.shape)
         steps = np.arange(first, problem.steps)
         fan = add_stretch(program, problem, terms, ties, steps[:length], self._start, weights)
-        shared = program.rows(fan.flows[1:, 0].shape, 0.0, 0.0)
-        program.put(shared, fan.flows[1:, 0])
-        program.put(shared, fan.flows[0, 0], -1.0)
+        decided = fan.flows[:, 0, problem.flows.control < len(problem.parts.controls)]
+        shared = program.rows(decided[1:].shape, 0.0, 0.0)
+        program.put(shared, decided[1:])
+        program.put(shared, decided[0], -1.0)
         self._stretches: list[Stretch] = [fan]
         if length < len(steps):
             joined = program.columns(problem.start.shape, low=-np.inf)
@@ -158,9 +165,12 @@ class FanPlan:
             )
         self.resolver, self._bounds = HighsResolver(program), program.bounds()
 
-    def first_flows_kw(self, state: np.ndarray, fan_kw: np.ndarray, tail_kw: np.ndarray) -> np.ndarray:
+    def first_flows_kw(
+        self, step: int, state: np.ndarray, fan_kw: np.ndarray, tail_kw: np.ndarray, pv_kw: float | None
+    ) -> np.ndarray:
         """`fan_kw` and `tail_kw` hold net load and hot water, each of shape (futures, steps)."""
         self._bounds[:, self._start] = np.clip(state, self._floor, self._problem.state_max)
-        for stretch, future_kw in zip(self._stretches, (fan_kw, tail_kw), strict=False):
-            stretch.write_future(self._bounds, future_kw)
+        self._stretches[0].write_future(self._bounds, fan_kw, pv_kw)
+        for stretch in self._stretches[1:]:
+            stretch.write_future(self._bounds, tail_kw)
         return self.resolver.solve(self._bounds)[self._stretches[0].flows[0, 0]]

@@ -4,11 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import mean_future_kw, net_load_kw, state_of
+from agents.anomalies import regression_slope
+from agents.base import mean_future_kw, net_load_kw
 from agents.checks import Arrays, require_count, stored_array
-from agents.mpc.agent import RollingPlanner
-from agents.mpc.forecasters import regression_slope
 from agents.mpc.plans import FanPlan
+from agents.mpc.rolling import RollingPlanner, Setting
+from agents.planning.outlook import Outlook
 from agents.sddp.laws.quantize import quantize_with_cells
 from microgrid_env import Problem, Scenarios
 
@@ -61,24 +62,30 @@ class ScenarioMPCAgent(RollingPlanner):
             arrays["fan_kw"][step, :, : len(days), : len(slope)] = residual_kw[days], water_kw[days, window]
             arrays["weights"][step, : len(days)], arrays["slope"][step, : len(slope)] = weights, slope
         self._arrays = arrays
-        self._attach(problem, arrays["mean_kw"])
+        self._learn(problem, scenarios)
         return self
 
-    def _attach(self, problem: Problem, mean_kw: np.ndarray) -> None:
-        super()._attach(problem, mean_kw)
-        self.stand_in_steps = self._sides.nonconvex
+    def _attach(self, problem: Problem, mean_kw: np.ndarray, outlook: Outlook) -> None:
+        super()._attach(problem, mean_kw, outlook)
+        self.stand_in_steps = self._calm.sides.nonconvex
 
-    def _first_flows_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> np.ndarray:
-        arrays, length = self._arrays, min(self.branch_steps, self.problem.steps - step)
-        weights = arrays["weights"][step, arrays["weights"][step] > 0]
-        plan = self._plans.get(step) or FanPlan(
-            self.problem.compact, self._sides.usual_terms, self._ties, step, length, weights
+    def _plan(self, setting: Setting, step: int) -> FanPlan:
+        weights, length = (
+            self._arrays["weights"][setting.expected.first + step],
+            min(self.branch_steps, setting.problem.steps - step),
         )
-        if len(self._plans) < MOST_KEPT_PLANS:
-            self._plans[step] = plan
-        fan_kw = arrays["fan_kw"][step, :, : len(weights), :length].copy()
+        plan = setting.plans.get(step) or FanPlan(
+            setting.problem, setting.sides.usual_terms, setting.ties, step, length, weights[weights > 0]
+        )
+        if len(setting.plans) < MOST_KEPT_PLANS and setting is self._calm:
+            setting.plans[step] = plan
+        return plan
+
+    def _futures_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> tuple[Any, ...]:
+        arrays, length = self._arrays, min(self.branch_steps, self.problem.steps - step)
+        fan_kw = arrays["fan_kw"][step, :, : np.count_nonzero(arrays["weights"][step]), :length].copy()
         fan_kw[0] += arrays["slope"][step, :length] * net_load_kw(reading)
-        return plan.first_flows_kw(state_of(reading), fan_kw, arrays["mean_kw"][:, None, step + length :])
+        return fan_kw, arrays["mean_kw"][:, None, step + length :]
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         assert self.problem
@@ -86,7 +93,7 @@ class ScenarioMPCAgent(RollingPlanner):
             "futures": self.futures,
             "branch_steps": self.branch_steps,
             "tie_break": self.tie_break,
-        }, self._arrays
+        }, self._arrays | self._outlook.to_arrays(self.problem.compact)
 
     @classmethod
     def from_policy(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> Self:
@@ -94,5 +101,5 @@ class ScenarioMPCAgent(RollingPlanner):
         agent._arrays = {
             name: stored_array(arrays, name, shape) for name, shape in agent._shapes(problem.steps).items()
         }
-        agent._attach(problem, agent._arrays["mean_kw"])
+        agent._attach(problem, agent._arrays["mean_kw"], Outlook.from_arrays(problem.compact, arrays))
         return agent

@@ -13,7 +13,7 @@ import numpy as np
 
 from agents.planning.grid_prices import bill_table, grid_cost, kinks_kw
 from agents.planning.program import SolverError
-from agents.planning.two_way_store import TwoWayStore, change_kwh, power_for_kw, power_range_kw
+from agents.planning.two_way_store import TwoWayStore, change_kwh, power_for_kw, power_range_kw, wear
 from microgrid_env import Problem, jit
 
 LEVEL, COST, SLOPE = range(3)
@@ -37,7 +37,7 @@ def _list_moves(store: TwoWayStore, bill: Any, net_kw: float, may_discharge: boo
     while True:
         moves[count, LEVEL], moves[count, COST] = (
             change_kwh(store, power_kw),
-            grid_cost(bill, net_kw + power_kw)[0],
+            grid_cost(bill, net_kw + power_kw)[0] + wear(store, power_kw),
         )
         if power_kw >= store.charge_kw:
             return count + 1
@@ -48,7 +48,9 @@ def _list_moves(store: TwoWayStore, bill: Any, net_kw: float, may_discharge: boo
         # From the prices and not from a difference of costs, so that equal slopes are equal to the last bit.
         middle_kw = (power_kw + next_kw) / 2
         per_kwh = 1 / (store.stored_kwh_per_kw if middle_kw > 0 else store.drawn_kwh_per_kw)
-        moves[count, SLOPE] = grid_cost(bill, net_kw + middle_kw)[1] * per_kwh
+        moves[count, SLOPE] = (
+            grid_cost(bill, net_kw + middle_kw)[1] - store.wear_per_kw * (middle_kw < 0)
+        ) * per_kwh
         count, power_kw = count + 1, next_kw
 
 
@@ -195,7 +197,12 @@ def best_power_kw(
         cost = 0.0
         for net_kw in nets_kw:
             cost += grid_cost(bill, net_kw + power_kw)[0] + 2 * tie * abs(net_kw + power_kw)
-        cost = cost / len(nets_kw) + _on_line(future[corner], after_kwh) + tie * abs(power_kw)
+        cost = (
+            cost / len(nets_kw)
+            + _on_line(future[corner], after_kwh)
+            + tie * abs(power_kw)
+            + wear(store, power_kw)
+        )
         if cost < lowest:
             best_kw, lowest = power_kw, cost
     return best_kw
@@ -213,7 +220,7 @@ def _go_forward(
         path[0, step], path[1, step] = power_kw, level_kwh
         path[2, step] = (
             grid_cost(bills[step], net_kw[step])[0] - grid_cost(bills[step], net_kw[step] + power_kw)[0]
-        )
+        ) - wear(store, power_kw)
 
 
 def corners_through(levels_kwh: np.ndarray, costs: np.ndarray) -> np.ndarray:

@@ -30,17 +30,28 @@ def importing_terms(problem: Problem, imports: bool = True) -> Terms:
     """Every step on one side. At a negative price no store discharges, or a plan would burn power in it."""
     slopes, flow_max_kw, state_min = true_terms(problem)
     slopes = one_sided(slopes, imports)
-    flow_max_kw[np.ix_(slopes[:, IMPORTED] < 0, problem.grid_sign < 0)] = 0
+    flow_max_kw[
+        np.ix_(
+            slopes[:, IMPORTED] < 0,
+            np.array([flow.role == "discharge" for flow in problem.parts.flows], bool),
+        )
+    ] = 0
     return Terms(slopes, flow_max_kw, state_min)
 
 
-def _hold_to_course(terms: Terms, store: TwoWayStore, level_kwh: float, course: Course) -> None:
-    """Limit the store's flows and level to the course's directions."""
+def _hold_to_course(
+    terms: Terms, store: TwoWayStore, level_kwh: float, course: Course, may_fill: bool
+) -> None:
+    """Limit the store's flows and level to the course's directions.
+
+    Limits may keep it from filling as the course does. Then a start below the minimum stands for it.
+    """
     paid, discharges = terms.slopes[:, IMPORTED] < 0, course.power_kw < -NEGLIGIBLE
     terms.flow_max_kw[paid & discharges, store.charge] = 0
     terms.flow_max_kw[paid & ~discharges, store.discharge] = 0
-    if level_kwh >= store.lowest_kwh:
+    if level_kwh >= store.lowest_kwh or not may_fill:
         return
+    terms.state_min[:, store.state] = store.lowest_kwh
     filling = int(discharges.argmax()) if discharges.any() else len(discharges)
     terms.flow_max_kw[:filling, store.discharge] = 0
     if course.level_kwh[filling - 1] < store.lowest_kwh - NEGLIGIBLE:  # it is not worth filling yet
@@ -61,15 +72,16 @@ class Sides:
         self.nonconvex = nonconvex_steps(problem)
         self._last_nonconvex = int(np.flatnonzero(self.nonconvex).max(initial=-1))
         self._store = TwoWayStore.of(problem)
+        self._minimums = [(entry, low) for entry, low in enumerate(problem.state_min.tolist()) if low > 0]
         self._finder = self._store and PathFinder(problem, self._store)
 
     def is_convex_from(self, step: int, state: np.ndarray) -> bool:
-        store = self._store
-        return step > self._last_nonconvex and not (store and state[store.state] < store.lowest_kwh)
+        return step > self._last_nonconvex and all(state[entry] >= low for entry, low in self._minimums)
 
     def _settled(self, step: int, state: np.ndarray, net_kw: np.ndarray) -> Terms:
         """`net_kw` holds the load of every flow but the two-way store's."""
         slopes, flow_max_kw, state_min = (part[step:].copy() for part in self._true)
+        state_min = np.minimum(state_min, state)
         if not (self._store and self._finder):
             return Terms(one_sided(slopes, net_kw >= 0), flow_max_kw, state_min)
         level_kwh = float(state[self._store.state])
@@ -77,7 +89,7 @@ class Sides:
         asked_kw = net_kw + course.power_kw
         imports = np.where(np.abs(asked_kw) > NEGLIGIBLE, asked_kw, net_kw) >= 0
         terms = Terms(one_sided(slopes, imports), flow_max_kw, state_min)
-        _hold_to_course(terms, self._store, level_kwh, course)
+        _hold_to_course(terms, self._store, level_kwh, course, not self._problem.parts.limits)
         return terms
 
     def _planned(self, terms: Terms, start: np.ndarray) -> tuple[float, np.ndarray]:

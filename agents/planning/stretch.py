@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.planning.grid_prices import PIECE_SIGN, Terms, piece_widths_kw
 from agents.planning.program import Program, Solver, charge_shortfall
+from agents.planning.room import Room
 from microgrid_env import Problem, jit
 
 
@@ -35,23 +36,42 @@ class Stretch:
     pieces: np.ndarray
     kept_pieces: np.ndarray
     served: np.ndarray
+    allowed: np.ndarray  # the right side of each limit
 
     @cached_property
     def _future(self) -> tuple[Any, Any, Any, Any]:
         """The columns whose bounds hold the future, and what `_write_future` needs of the draws."""
-        draws = self.problem.draws
+        draws, ceilings = self.problem.draws, self.problem.ceilings[self.steps]
         columns = np.concatenate(
             [self.net_load[..., None], self.served, self.states[..., draws.state]], axis=-1
         )
-        return columns, draws.known_kwh[self.steps], draws.hours, self.problem.state_max[draws.state]
+        return columns, draws.known_kwh[self.steps], draws.hours, ceilings[:, draws.state].copy()
 
-    def write_future(self, bounds: np.ndarray, future_kw: np.ndarray) -> None:
-        """`future_kw` has net load and hot water, by future, for as many of the last steps as it likes."""
+    @cached_property
+    def room(self) -> Room:
+        return Room.of(self.problem)
+
+    def write_future(self, bounds: np.ndarray, future_kw: np.ndarray, pv_kw: float | None = None) -> None:
+        """`future_kw` has net load and hot water, by future, for as many of the last steps as it likes.
+
+        `pv_kw` is the PV of the first of those steps, if that is seen.
+        """
         _write_future(*self._future, np.ascontiguousarray(future_kw), bounds)
+        if not self.allowed.size:
+            return
+        coming, is_spill = slice(-future_kw.shape[2], None), self.room.spills.any(axis=0)
+        for future, net_kw in enumerate(future_kw[0]):
+            steps, error_kw = self.steps[coming], np.zeros(len(net_kw))
+            error_kw[0] = 0.0 if pv_kw is None else self.room.pv_error_kw(steps[0], net_kw[0], pv_kw)
+            bounds[1, self.allowed[future, coming]], spill_kw = self.room.at(steps, net_kw, error_kw)
+            bounds[1, self.flows[future, coming][:, is_spill]] = spill_kw[:, is_spill]
 
     def set_future(self, solver: Solver, future_kw: np.ndarray) -> None:
-        columns = self._future[0].ravel()
-        self.write_future(bounds := np.zeros((2, columns.max() + 1)), future_kw)
+        spills = self.flows[..., self.room.spills.any(axis=0)]
+        columns = np.concatenate([each.ravel() for each in (self._future[0], self.allowed, spills)])
+        bounds = np.zeros((2, columns.max() + 1))
+        bounds[0, self.allowed] = -np.inf
+        self.write_future(bounds, future_kw)
         solver.bound_columns(columns, *bounds[:, columns].copy())
 
 
@@ -65,10 +85,10 @@ def _write_future(
         for step in range(past, columns.shape[1]):
             at, (net_kw, hot_water_kw) = columns[future, step], future_kw[:, future, step - past]
             bounds[:, at[0]] = net_kw
-            for draw in range(len(hours)):
-                served_kwh = min(known_kwh[step, draw] + hours[draw] * hot_water_kw, capacity_kwh[draw])
+            for draw, full_kwh in enumerate(capacity_kwh[step]):
+                served_kwh = min(known_kwh[step, draw] + hours[draw] * hot_water_kw, full_kwh)
                 bounds[1, at[1 + draw]] = served_kwh
-                bounds[1, at[1 + len(hours) + draw]] = capacity_kwh[draw] - served_kwh
+                bounds[1, at[1 + len(hours) + draw]] = full_kwh - served_kwh
 
 
 def add_stretch(
@@ -83,14 +103,17 @@ def add_stretch(
     """Add `steps`, once for each of the futures that `weights` weighs, from the state columns `start`.
 
     The objective gains each cost that the plan can change. What a draw is served earns its price.
+    The problem must have no events left: see `Problem.given`.
     """
     shape = (len(weights), len(steps))
     weight, ties = weights[:, None, None], ties.at(steps)
     size = len(problem.start)
     flows = program.columns(
-        (*shape, len(problem.grid_sign)), weight * ties.flows, high=terms.flow_max_kw[steps]
+        (*shape, len(problem.grid_sign)),
+        weight * (ties.flows + problem.flows.price[steps]),
+        high=terms.flow_max_kw[steps],
     )
-    states = program.columns((*shape, size), low=terms.state_min[steps], high=problem.state_max)
+    states = program.columns((*shape, size), low=terms.state_min[steps], high=problem.ceilings[steps])
     draws, priced, limits = problem.draws, problem.shortfalls, problem.limits
     served = program.columns((*shape, len(draws.state)), -weight * draws.price[steps], high=0.0)
 
@@ -111,8 +134,12 @@ def add_stretch(
     program.put(balance[..., None], flows, problem.grid_sign)
     program.put(balance[..., None], pieces, -PIECE_SIGN[kept])
 
-    within = program.rows((*shape, limits.max_kw.shape[1]), high=limits.max_kw[steps])
-    program.put(within[..., None, :], flows[..., None], limits.weights)
+    allowed = program.columns((*shape, len(limits.on_flows)), low=-np.inf, high=0.0)
+    within = program.rows(allowed.shape, 0.0, 0.0)
+    program.put(within, allowed, -1.0)
+    program.put(within[..., None], flows[..., None, :], limits.on_flows)
+    program.put(within[..., None], states[..., None, :], limits.on_states)
+    program.put(within[..., None], served[..., None, :], limits.on_states[:, draws.state])
 
     followed = steps + 1 < problem.steps
     for each in np.flatnonzero(priced.price.any(axis=0)):
@@ -122,4 +149,4 @@ def add_stretch(
     if steps[-1] == problem.steps - 1:
         for target, price in zip(*problem.end_shortfalls, strict=True):
             charge_shortfall(program, states[:, -1], target, weights[:, None] * price)
-    return Stretch(problem, steps, flows, states, dynamics, balance, net_load, pieces, kept, served)
+    return Stretch(problem, steps, flows, states, dynamics, balance, net_load, pieces, kept, served, allowed)

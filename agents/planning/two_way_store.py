@@ -8,7 +8,7 @@ from microgrid_env import Problem, jit
 
 
 class TwoWayStore(NamedTuple):
-    """The numbers of its state and its two flows, its limits, and what a kW for one step does to it."""
+    """The numbers of its state and its two flows, its limits, and what a kW for one step does and costs."""
 
     state: int
     charge: int
@@ -19,29 +19,34 @@ class TwoWayStore(NamedTuple):
     discharge_kw: float
     stored_kwh_per_kw: float
     drawn_kwh_per_kw: float
+    wear_per_kw: float
 
     @classmethod
     def of(cls, problem: Problem) -> "TwoWayStore | None":
-        """The first that is plain: it keeps its charge, and nothing but its two flows has to do with it."""
+        """The first that keeps its charge, and that only its own two flows move, at a constant power.
+
+        Limits and shortfalls may still bear on it.
+        """
         flows, effect = problem.flows, problem.effect[0]
-        is_bound = (flows.max_kw != problem.flow_max_kw).any(axis=0) | problem.limits.weights.any(axis=1)
-        for discharge in np.flatnonzero(problem.grid_sign < 0).tolist():
+        varies = ((flows.max_kw != problem.flow_max_kw) | (flows.price != flows.price[0])).any(axis=0)
+        for discharge in (
+            place for place, flow in enumerate(problem.parts.flows) if flow.role == "discharge"
+        ):
             state, pair = int(flows.state[discharge]), flows.control == flows.control[discharge]
-            is_state = np.arange(len(effect)) == state
+            is_state, charge = np.arange(len(effect)) == state, int(effect[state].argmax())
             if (
                 (problem.transition[state] == is_state).all()
                 and (problem.transition[:, state] == is_state).all()
                 and (problem.effect[:, state] == effect[state] * pair).all()
                 and not (problem.effect[:, ~is_state][..., pair].any() or problem.drift[:, state].any())
-                and not (is_bound[pair].any() or state in (*problem.draws.state, *problem.shortfalls.state))
+                and not (varies[pair].any() or flows.price[0, charge] or state in problem.draws.state)
             ):
-                charge = int(effect[state].argmax())
-                numbers = (
+                numbers = [
                     problem.state_min[state],
                     problem.state_max[state],
                     *problem.flow_max_kw[[charge, discharge]],
-                )
-                numbers += effect[state, charge], -effect[state, discharge]
+                ]
+                numbers += [effect[state, charge], -effect[state, discharge], flows.price[0, discharge]]
                 return cls(state, charge, discharge, *map(float, numbers))
         return None
 
@@ -53,8 +58,8 @@ class TwoWayStore(NamedTuple):
 
 
 def other_flows(problem: Problem) -> np.ndarray:
-    """Which flows can act, other than those of the two-way store."""
-    acts = problem.flow_max_kw > 0
+    """Which flows an action can set, other than those of the two-way store."""
+    acts = (problem.flow_max_kw > 0) & (problem.flows.control < len(problem.parts.controls))
     if store := TwoWayStore.of(problem):
         acts[[store.charge, store.discharge]] = False
     return acts
@@ -63,6 +68,11 @@ def other_flows(problem: Problem) -> np.ndarray:
 @jit.inlined
 def change_kwh(store: TwoWayStore, power_kw: float) -> float:
     return power_kw * (store.stored_kwh_per_kw if power_kw > 0 else store.drawn_kwh_per_kw)
+
+
+@jit.inlined
+def wear(store: TwoWayStore, power_kw: float) -> float:
+    return store.wear_per_kw * max(0.0, -power_kw)
 
 
 @jit.inlined

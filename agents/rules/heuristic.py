@@ -13,6 +13,16 @@ def with_role(problem: Problem, role: str) -> list[int]:
     return [place for place, flow in enumerate(problem.parts.flows) if flow.role == role]
 
 
+def reserve_of(problem: Problem, flow: int) -> float:
+    """The level that is to be kept in the flow's store. −∞ if there is none."""
+    own = [each for each in problem.parts.reserves if each.store == problem.parts.flows[flow].store]
+    return max((float(problem.by_step(each.target).max()) for each in own), default=-np.inf)
+
+
+def ceiling_of(problem: Problem, flow: int) -> str | None:
+    return problem.parts.stores[problem.flows.state[flow]].ceiling
+
+
 def target_of(problem: Problem, flow: int) -> int:
     """The shortfall that a thermostat works against: on its store, and on the side that it pushes from."""
     store, priced = problem.flows.state[flow], problem.shortfalls
@@ -25,7 +35,7 @@ class HeuristicAgent(BuiltInAgent):
     """A thermostat, a tank that is kept at its starting level, and a battery that follows the net load.
 
     The heater runs at full power from when the room is below the setpoint until it is `margin_k` above.
-    Any other device does as one of these three, by the roles of its flows.
+    A cooler does the same at `max_c`, a car charges at full power, and the battery keeps its reserve.
     """
 
     def __init__(self, margin_k: float = 1.0) -> None:
@@ -34,7 +44,12 @@ class HeuristicAgent(BuiltInAgent):
 
     def fit(self, problem: Problem, scenarios: Scenarios | None = None) -> Self:
         compact = self._take(problem)
-        self._refills, self._charges = with_role(compact, "refill"), with_role(compact, "charge")
+        self._charges = {flow: reserve_of(compact, flow) for flow in with_role(compact, "charge")}
+        self._refills = {
+            flow: ceiling_of(compact, flow)
+            for role in ("refill", "fill")
+            for flow in with_role(compact, role)
+        }
         targets = {
             flow: compact.parts.shortfalls[target_of(compact, flow)]
             for flow in with_role(compact, "thermostat")
@@ -55,8 +70,9 @@ class HeuristicAgent(BuiltInAgent):
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
         obs, problem = self._checked(obs), self.problem.compact
-        reading, limit_kw, served = self.wiring.read(obs), problem.flow_max_kw, problem.flows.state
-        levels, flows_kw = state_of(reading)[:, served], np.zeros((len(obs), len(limit_kw)))
+        reading, limit_kw = self.wiring.read(obs), problem.flow_max_kw
+        served = problem.flows.state[problem.flows.control < len(problem.parts.controls)]
+        levels, flows_kw = state_of(reading)[:, served], np.zeros((len(obs), len(served)))
         if self._is_on.shape != flows_kw.shape:  # another number of homes, so other episodes
             self._is_on = np.zeros(flows_kw.shape, bool)
         net_kw = net_load_kw(reading)
@@ -67,12 +83,18 @@ class HeuristicAgent(BuiltInAgent):
             )
             flows_kw[:, flow] = self._is_on[:, flow] * limit_kw[flow]
             net_kw += flows_kw[:, flow]
-        for flow in self._refills:
-            lacking = problem.end_target[served[flow]] - levels[:, flow]
+        for flow, ceiling in self._refills.items():
+            aims = problem.end_target if problem.parts.flows[flow].role == "refill" else problem.state_max
+            aim = obs[:, self.problem.parts.observation.index(ceiling)] if ceiling else aims[served[flow]]
+            lacking = aim - levels[:, flow]
             flows_kw[:, flow] = np.clip(lacking / problem.effect[0, served[flow], flow], 0, limit_kw[flow])
             net_kw += flows_kw[:, flow]
-        for flow in self._charges:  # a negative charge asks for a discharge
+        for flow, reserve_kwh in self._charges.items():  # a negative charge asks for a discharge
             flows_kw[:, flow] = -net_kw / len(self._charges)
+            if reserve_kwh > 0:
+                lacking, per_kw = reserve_kwh - levels[:, flow], problem.effect[0, served[flow]]
+                least_kw = lacking / np.where(lacking > 0, per_kw.max(), -per_kw.min())
+                flows_kw[:, flow] = np.maximum(flows_kw[:, flow], least_kw)
         return self.wiring.action(flows_kw)
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:

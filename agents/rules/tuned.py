@@ -7,7 +7,7 @@ from scipy.optimize import differential_evolution
 
 from agents.base import LOAD, PV, STEP, BuiltInAgent, state_of
 from agents.checks import Arrays, require_count, require_number
-from agents.rules.heuristic import target_of
+from agents.rules.heuristic import ceiling_of, reserve_of, target_of
 from microgrid_env import Problem, Scenarios, advance, jit
 
 CHEAP_SHARE = 0.25  # off-peak is the lowest quarter of the horizon's range of prices
@@ -31,30 +31,39 @@ _HIGHEST = Settings(8, 3, 4, 4, 1, 1, 1, 1, 1)
 _FIRST_GUESS = Settings(2, 0.5, 0, 1, 0.5, 0.5, 0, 0, 0)
 
 
-REFILL, THERMOSTAT, CHARGE, DISCHARGE = range(4)
-_ROLES = ("refill", "thermostat", "charge", "discharge")
+FILL, REFILL, THERMOSTAT, CHARGE, OTHER = range(5)
+_ROLES = {"fill": FILL, "refill": REFILL, "thermostat": THERMOSTAT, "charge": CHARGE}
 
 
 class _Schedule(NamedTuple):
-    """`order` lists the flows by `role`. A thermostat's `aim` is by step, and times its `sign`."""
+    """`order` lists the flows by `role`. A thermostat's `aim` is by step, and times its `sign`.
+
+    A charge's `aim` is its reserve. A fill's `ceiling` is its place among the uncertain series, or −1.
+    """
 
     role: np.ndarray
     order: np.ndarray
+    ceiling: np.ndarray
     sign: np.ndarray
     aim: np.ndarray
     off_peak: np.ndarray
 
     @classmethod
     def of(cls, problem: Problem, rule: Settings) -> "_Schedule":
-        role = np.array([_ROLES.index(flow.role) for flow in problem.parts.flows], np.int64)
+        role = np.array([_ROLES.get(flow.role, OTHER) for flow in problem.parts.flows], np.int64)
         ahead = np.arange(problem.steps)[:, None] + np.arange(round(rule.lead_hours / problem.step_hours) + 1)
         sign, aim, price = np.ones(len(role)), np.zeros((problem.steps, len(role))), problem.import_price
         for flow in np.flatnonzero(role == THERMOSTAT).tolist():
             sign[flow] = problem.shortfalls.sign[place := target_of(problem, flow)]
             target = sign[flow] * problem.shortfalls.target[:, place]
             aim[:, flow] = target[np.minimum(ahead, problem.steps - 1)].max(axis=1) + rule.margin_k
+        ceiling = np.full(len(role), -1)
+        for flow in np.flatnonzero(role == CHARGE).tolist():
+            aim[:, flow] = reserve_of(problem, flow)
+        for flow in np.flatnonzero(role == FILL).tolist():
+            ceiling[flow] = problem.parts.uncertain.index(name) if (name := ceiling_of(problem, flow)) else -1
         off_peak = price < price.min() + CHEAP_SHARE * np.ptp(price)
-        return cls(role, np.argsort(role, kind="stable"), sign, aim, off_peak)
+        return cls(role, np.argsort(role, kind="stable"), ceiling, sign, aim, off_peak)
 
 
 @jit.inlined
@@ -66,19 +75,31 @@ def _filling_kw(row: Any, state: np.ndarray, flow: int, fraction: float) -> floa
 
 @jit.inlined
 def _apply_rule(
-    rule: Settings, schedule: _Schedule, row: Any, step: int, state: np.ndarray, net_kw: float, flows_kw: Any
+    rule: Settings,
+    schedule: _Schedule,
+    row: Any,
+    step: int,
+    state: np.ndarray,
+    net_kw: float,
+    events: Any,
+    flows_kw: Any,
 ) -> None:
     """Each flow in turn adds to the net load, so that the battery meets what the others leave."""
     surplus_kw, off_peak, used_kw, power_kw = max(0.0, -net_kw), schedule.off_peak[step], 0.0, 0.0
+    for flow in range(len(row.asked), len(row.grid_sign)):
+        flows_kw[flow] = 0.0
     for place in range(len(row.grid_sign)):
         flow = schedule.order[place]
-        role, limit_kw = schedule.role[flow], row.flow_max_kw[flow]
-        if role == REFILL:
+        role, limit_kw, store = schedule.role[flow], row.flow_max_kw[flow], row.flows_state[flow]
+        if role == FILL:
+            level = events[schedule.ceiling[flow]] if schedule.ceiling[flow] >= 0 else row.state_max[store]
+            power_kw = max(0.0, min(limit_kw, (level - state[store]) / row.effect[store, flow]))
+        elif role == REFILL:
             target = max(rule.tank_fraction, rule.tank_off_peak_fraction) if off_peak else rule.tank_fraction
             power_kw = max(_filling_kw(row, state, flow, target), rule.solar_tank_share * surplus_kw)
             power_kw = max(0.0, min(power_kw, limit_kw, _filling_kw(row, state, flow, 1.0)))
         elif role == THERMOSTAT:
-            level, aim = schedule.sign[flow] * state[row.flows_state[flow]], schedule.aim[step, flow]
+            level, aim = schedule.sign[flow] * state[store], schedule.aim[step, flow]
             power_kw = limit_kw * (aim + rule.preheat_k * off_peak - level) / rule.band_k
             if level < aim + _HIGHEST.preheat_k:
                 power_kw = max(power_kw, rule.solar_heater_share * surplus_kw)
@@ -88,7 +109,11 @@ def _apply_rule(
             if off_peak:
                 power_kw = max(power_kw, _filling_kw(row, state, flow, rule.battery_off_peak_fraction))
             power_kw = min(power_kw, following_kw + row.import_limit_kw)
-            for other in range(len(row.grid_sign)):
+            for other in range(len(row.asked)):
+                lacking_kwh = schedule.aim[step, flow] - state[store]
+                if row.flows_state[other] == store and lacking_kwh * row.grid_sign[other] > 0:
+                    power_kw = max(power_kw, lacking_kwh / abs(row.effect[store, other]))
+            for other in range(len(row.asked)):
                 if row.flows_control[other] == row.flows_control[flow]:
                     flows_kw[other] = max(0.0, row.grid_sign[other] * power_kw)
             power_kw = min(max(power_kw, _filling_kw(row, state, flow, 0.0)), limit_kw)
@@ -96,7 +121,7 @@ def _apply_rule(
             break
         if role != CHARGE:
             flows_kw[flow] = power_kw
-        used_kw, surplus_kw = used_kw + power_kw, surplus_kw - power_kw
+        used_kw, surplus_kw = used_kw + power_kw, max(0.0, surplus_kw - power_kw)
 
 
 @jit.kernel
@@ -110,13 +135,13 @@ def _total_cost(
     work: np.ndarray,
     outcome: np.ndarray,
 ) -> float:
-    """`uncertain_kw` is by step and home: load, hot water and PV."""
+    """`uncertain_kw` is by step and home: load, hot water, PV and the events."""
     total, steps, flows_kw, after = 0.0, len(uncertain_kw), work[0], work[1]
     for step in range(steps):
         row, metered, last = table[step], step if sees else step - 1, step == steps - 1
         for home in range(len(states)):
             net_kw = uncertain_kw[metered, home, 0] - uncertain_kw[metered, home, 2] if metered >= 0 else 0.0
-            _apply_rule(rule, schedule, row, step, states[home], net_kw, flows_kw)
+            _apply_rule(rule, schedule, row, step, states[home], net_kw, uncertain_kw[step, home], flows_kw)
             total += advance(row, states[home], flows_kw, uncertain_kw[step, home], last, after, outcome)
     return total
 
@@ -128,11 +153,12 @@ def _decide(
     table: np.ndarray,
     readings: np.ndarray,
     states: np.ndarray,
+    uncertain: np.ndarray,
     flows_kw: np.ndarray,
 ) -> None:
     for home, reading in enumerate(readings):
         step, net_kw = int(reading[STEP]), reading[LOAD] - reading[PV]
-        _apply_rule(rule, schedule, table[step], step, states[home], net_kw, flows_kw[home])
+        _apply_rule(rule, schedule, table[step], step, states[home], net_kw, uncertain[home], flows_kw[home])
 
 
 class TunedRuleAgent(BuiltInAgent):
@@ -153,10 +179,10 @@ class TunedRuleAgent(BuiltInAgent):
 
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
         scenarios.require_steps(problem.steps, "The training scenarios")
-        compact, uncertain_kw = problem.compact, scenarios[:MOST_TUNING_SCENARIOS].by_step()
+        compact, uncertain_kw = problem.compact, scenarios[:MOST_TUNING_SCENARIOS].by_step(problem)
         starts, sees = np.tile(compact.start, (uncertain_kw.shape[1], 1)), problem.home.sees_current_step
         work = (
-            np.empty((2, len(compact.start) + len(compact.grid_sign))),
+            np.empty((2, 1 + len(compact.start) + len(compact.grid_sign))),
             np.empty(len(compact.parts.outcomes)),
         )
 
@@ -187,9 +213,18 @@ class TunedRuleAgent(BuiltInAgent):
         return self.act_batch(obs)[0]
 
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        readings, problem = self.wiring.read(self._checked(obs)), self.problem.compact
-        flows_kw = np.empty((len(readings), len(problem.grid_sign)))
-        _decide(self.settings, self._schedule, problem.table, readings, state_of(readings).copy(), flows_kw)
+        obs, problem = self._checked(obs), self.problem.compact
+        readings, flows_kw = self.wiring.read(obs), np.empty((len(obs), len(problem.grid_sign)))
+        uncertain = obs @ np.equal.outer(self.problem.parts.observation, problem.parts.uncertain)
+        _decide(
+            self.settings,
+            self._schedule,
+            problem.table,
+            readings,
+            state_of(readings).copy(),
+            uncertain,
+            flows_kw,
+        )
         return self.wiring.action(flows_kw)
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:

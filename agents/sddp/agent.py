@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from agents.base import HOT_WATER, LOAD, PV, STEP, Planner, mean_future_kw, net_load_kw, state_of
-from agents.checks import Arrays, require_choice, require_count, require_number
+from agents.checks import Arrays, require_choice, require_count, require_number, stored_array
+from agents.planning.expected import Expected
 from agents.planning.grid_prices import Terms, nonconvex_steps, planning_state
+from agents.planning.outlook import Outlook, is_plain, stand_in_notes
 from agents.planning.program import SolverError
+from agents.planning.room import Room
 from agents.planning.sides import Sides, importing_terms
 from agents.rules.heuristic import HeuristicAgent
 from agents.sddp import storage, training
 from agents.sddp.cuts import Cuts
+from agents.sddp.detour import Detour
 from agents.sddp.laws.lattice import POINT, Lattice, independent_lattice
 from agents.sddp.laws.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
 from agents.sddp.risk import MeanCVaR
@@ -85,6 +90,7 @@ class SDDPAgent(Planner):
         self.diagnostics: dict[str, Any] = {}
         self._earlier_handovers = 0
         self._solver: StageSolver | None = None
+        self._detours: dict[int, Detour] = {}  # by the row of the batch
 
     @property
     def solver(self) -> StageSolver:
@@ -125,8 +131,15 @@ class SDDPAgent(Planner):
     def _attach(self, problem: Problem, solver: StageSolver, regimes: Regimes, terms: Terms) -> None:
         self._earlier_handovers, self._first_step = self.handovers, 0
         self._solver, self._regimes, self._terms = solver, regimes, terms
-        self._take(problem)
+        self._room, self._detours = Room.of(self._outlook.planning(self._take(problem))), {}
         self.stand_in_steps = nonconvex_steps(problem)
+
+    def _usual_terms(self, planning: Problem, first: int) -> Terms:
+        try:
+            return Sides(planning, self._mean_kw[:, first:]).usual_terms
+        except SolverError:
+            self.fallbacks += 1
+            return importing_terms(planning)
 
     def _stopping_rules(
         self, problem: Problem, measure: Callable[[int], Gap], is_swept: bool
@@ -145,18 +158,16 @@ class SDDPAgent(Planner):
         """Train. Interrupted after its first iteration, the agent keeps the policy reached so far."""
         scenarios.require_steps(problem.steps, "The training scenarios")
         lattice, regimes = self._lattice(problem, scenarios, self.points)
-        compact = problem.compact
-        try:
-            terms = Sides(compact, mean_future_kw(scenarios)).usual_terms
-        except SolverError:
-            terms, self.fallbacks = importing_terms(compact), self.fallbacks + 1
+        self._outlook, self._mean_kw = Outlook.of(problem.compact, scenarios), mean_future_kw(scenarios)
+        compact = self._outlook.planning(problem.compact)
+        terms = self._usual_terms(compact, 0)
         stages = stage_table(compact, terms, self._carry())
         start, random = np.zeros(state_count(stages)), np.random.default_rng(self.seed)
         start[: len(compact.start)] = planning_state(compact, compact.start)
         cuts = Cuts.with_final_cost(compact, lattice.regimes, len(start))
         solver = SOLVERS[self.solver_name](stages, lattice, cuts, self.risk)
         # The first step's shortfalls are in no stage, as no decision can change them.
-        opening = float(compact.shortfalls.charged(0, start).sum())
+        opening = float(compact.shortfalls.charged(0, start).sum() + compact.fixed_bill.sum())
         measure = partial(policy_gap, solver, start, random)
         goal, limits = self._stopping_rules(
             problem, measure, training.first_states(stages, start).shape[1] > 1
@@ -174,6 +185,7 @@ class SDDPAgent(Planner):
         self.notes = (
             [] if reached else [f"training stopped at its limit of {len(self.log)} iterations, unconverged"]
         )
+        self.notes += stand_in_notes(problem.compact)
         self._bound_from_above(getattr(goal, "confirmed", None), measure)
         if self.online_points not in (None, self.points):
             lattice, regimes = self._lattice(problem, scenarios, self.online_points or self.points)
@@ -194,7 +206,8 @@ class SDDPAgent(Planner):
     def on_news(self, problem: Problem, scenarios: Scenarios, obs: np.ndarray) -> None:
         """Train again on the rest of the plan, from where the home is now."""
         step = int(obs[STEP])
-        self.fit(problem.from_step(step, obs[1 : 1 + len(problem.start)]), scenarios.from_step(step))
+        rest = slice(step, None)
+        self.fit(problem.on_steps(rest, obs[1 : 1 + len(problem.start)]), scenarios.on_steps(rest))
         self._first_step, self.stand_in_steps = step, nonconvex_steps(problem)
 
     def _situations(self, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -204,7 +217,14 @@ class SDDPAgent(Planner):
             _find_regimes(self._regimes, readings, seen)
         if sees := self.problem.home.sees_current_step:
             seen["net_load_kw"] = net_load_kw(readings)
-        if (deviations_kw := self._deviations_kw(readings)) is None:
+        deviations_kw, carry = self._deviations_kw(readings), self._carry()
+        if len(self._room.on_net):
+            states, steps = np.maximum(states, self._outlook.floor), readings[:, STEP].astype(int)
+            if sees:
+                seen["pv_error_kw"] = self._room.pv_error_kw(steps, seen["net_load_kw"], readings[:, PV])
+            elif deviations_kw is not None and carry is not None:
+                seen["net_error_kw"] = (deviations_kw * carry[steps]) @ [1, -1]
+        if deviations_kw is None:
             return states.copy(), seen
         # Where the step is seen, its deviations are known whole, and nothing is left to carry over.
         seen["shocks_kw"] = deviations_kw * sees
@@ -214,9 +234,35 @@ class SDDPAgent(Planner):
         states, seen = self._situations(reading[None])
         return self.solver.solve(int(reading[STEP]), states[0], seen[0]).flows_kw
 
-    def _act_alone(self, obs: np.ndarray) -> np.ndarray:
+    def _detour_flows_kw(self, row: int, reading: np.ndarray, now: np.ndarray) -> np.ndarray:
+        (state,), (seen,) = self._situations(reading[None])
+        step, detour, carry = int(reading[STEP]), self._detours.get(row), self._carry()
+        if not (detour and detour.expected.holds(step, now)):
+            expected, problem = Expected.after(self.problem, step, now), self.problem.compact
+            planning = self._outlook.planning(
+                replace(problem, start=state_of(reading)), step, expected.series
+            )
+            stages = stage_table(
+                planning, self._usual_terms(planning, step), None if carry is None else carry[step:]
+            )
+            steps = 1 + int(np.flatnonzero((expected.shown != self.wiring.calm).any(axis=1)).max(initial=0))
+            self._detours[row] = detour = Detour.trained(
+                self.solver, expected, steps, stages, state, seen["regime"]
+            )
+        flows_kw = detour.solver.solve(step - detour.expected.first, state, seen).flows_kw
+        self._earlier_handovers, detour.solver.handovers = (
+            self._earlier_handovers + detour.solver.handovers,
+            0,
+        )
+        return flows_kw
+
+    def _act_alone(self, obs: np.ndarray, row: int | None = None) -> np.ndarray:
+        """With its `row` in the batch, on that row's detour."""
+        reading = self.wiring.read(obs)
         try:
-            return self.wiring.action(self._flows_kw(self.wiring.read(obs)))
+            if row is None:
+                return self.wiring.action(self._flows_kw(reading))
+            return self.wiring.action(self._detour_flows_kw(row, reading, self.wiring.events(obs)))
         except SolverError:
             self.fallbacks += 1
             return HeuristicAgent().fit(self.problem).act(obs)
@@ -224,8 +270,21 @@ class SDDPAgent(Planner):
     def act(self, obs: np.ndarray) -> np.ndarray:
         return self.act_batch(obs)[0]
 
+    def reset(self) -> None:
+        self._detours = {}
+
     def act_batch(self, obs: np.ndarray) -> np.ndarray:
-        obs, solver, wiring = self._checked(obs), self._solver, self.wiring
+        obs, wiring = self._checked(obs), self.wiring
+        actions = self._calm_actions(obs)
+        if len(wiring.calm):
+            rows = np.flatnonzero((wiring.events(obs) != wiring.calm).any(axis=1)).tolist()
+            self._detours = {row: self._detours[row] for row in rows if row in self._detours}
+            for row in rows:
+                actions[row] = self._act_alone(obs[row], row)
+        return actions
+
+    def _calm_actions(self, obs: np.ndarray) -> np.ndarray:
+        solver, wiring = self._solver, self.wiring
         if not isinstance(solver, CompiledSolver):
             return np.array([self._act_alone(row) for row in obs])
         readings = wiring.read(obs)
@@ -243,11 +302,18 @@ class SDDPAgent(Planner):
         arrays = storage.to_arrays(self.problem, self.solver, self._regimes, self._terms) | {
             "log": np.array(self.log)
         }
+        if not is_plain(self.problem.compact):
+            arrays |= self._outlook.to_arrays(self.problem.compact) | {"mean_kw": self._mean_kw}
         return {"options": self._settings(), "diagnostics": _finite(self.diagnostics)}, arrays
 
     def _restore(self, problem: Problem, arrays: Arrays) -> Self:
-        terms = storage.terms_from_arrays(arrays, problem)
-        stages = stage_table(problem.compact, terms, self._carry())
+        self._outlook = Outlook.from_arrays(problem.compact, arrays)
+        if not is_plain(problem.compact):
+            self._mean_kw = stored_array(arrays, "mean_kw", (2, problem.steps))
+            self.notes = stand_in_notes(problem.compact)
+        planning = self._outlook.planning(problem.compact)
+        terms = storage.terms_from_arrays(arrays, planning)
+        stages = stage_table(planning, terms, self._carry())
         self._attach(
             problem,
             *storage.from_arrays(arrays, problem, SOLVERS[self.solver_name], stages, self.risk),

@@ -49,6 +49,13 @@ class Cuts(NamedTuple):
         cuts.counts[-1] = len(chosen)
         return cuts
 
+    def ending_at(self, step: int, length: int, room: int) -> "Cuts":
+        """For the `length` steps before `step`: none but those at `step`, and `room` for more."""
+        count = self.counts[step].max()
+        cuts = Cuts.blank(length, self.counts.shape[1], self.origins.shape[-1], max(count, room) + 1)
+        cuts.planes[-1, ..., :count], cuts.counts[-1] = self.planes[step, ..., :count], self.counts[step]
+        return cuts
+
     @property
     def capacity(self) -> int:
         return int(self.planes.shape[-1])

@@ -64,7 +64,6 @@ def _read_planes(
 
 def terms_from_arrays(arrays: Arrays, problem: Problem) -> Terms:
     """A file that has no terms was trained with every step taken to import."""
-    problem = problem.compact
     if "terms_slopes" not in arrays:
         return importing_terms(problem)
     shapes = {name: part.shape for name, part in true_terms(problem)._asdict().items()}

@@ -88,15 +88,18 @@ def first_states(stages: np.ndarray, start: np.ndarray) -> np.ndarray:
     return states
 
 
-def iterate(solver: StageSolver, start: np.ndarray, random: np.random.Generator) -> Iterator[Iteration]:
+def iterate(
+    solver: StageSolver, start: np.ndarray, random: np.random.Generator, regime: int = 0
+) -> Iterator[Iteration]:
     """Improve the solver's cuts without end. After any iteration they are a usable policy."""
     began = time.perf_counter()
     path = Path.standing_at(start, solver.lattice.steps)
+    path.regimes[0] = regime
     solver.add_cuts(first_states(solver.stages, start))  # so that no stage is unbounded
     for number in itertools.count():
         gap = _sampled_gap(solver, path, random, number)
         solver.backward(path)
-        lower_bound = bound_at(solver.cuts, 0, 0, path.states[0], np.empty(solver.cuts.capacity))
+        lower_bound = bound_at(solver.cuts, 0, regime, path.states[0], np.empty(solver.cuts.capacity))
         yield Iteration(lower_bound, gap, time.perf_counter() - began)
 
 

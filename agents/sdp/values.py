@@ -13,7 +13,7 @@ import numpy as np
 
 from agents.planning.exact_path import COST, LEVEL, SLOPE, best_power_kw
 from agents.planning.grid_prices import grid_cost, kinks_kw
-from agents.planning.two_way_store import TwoWayStore, change_kwh, power_for_kw
+from agents.planning.two_way_store import TwoWayStore, change_kwh, power_for_kw, wear
 from microgrid_env import jit
 
 LOWEST_ANOMALY, HIGHEST_ANOMALY = -3.0, 4.0
@@ -23,6 +23,7 @@ class Grid(NamedTuple):
     """`future` has shape (steps, anomalies, levels). The levels are evenly spaced, and the last is full.
 
     `outcomes` is how many of a step's net loads differ: 1 where it is seen before the decision.
+    `max_kw` has each step's highest discharge and charge.
     """
 
     store: TwoWayStore
@@ -31,6 +32,7 @@ class Grid(NamedTuple):
     levels_kwh: np.ndarray
     future: np.ndarray
     outcomes: int
+    max_kw: np.ndarray
 
 
 @jit.inlined
@@ -84,22 +86,29 @@ def _minimise(
 ) -> None:
     store, bill, law = grid.store, grid.bills[step], grid.law[step]
     spacing_kwh, moved_kw = grid.levels_kwh[1] - grid.levels_kwh[0], law.gain_kw * anomaly
-    down = min(int(-change_kwh(store, -store.discharge_kw) / spacing_kwh), len(value) - 1)
-    up = min(int(change_kwh(store, store.charge_kw) / spacing_kwh), len(value) - 1)
+    discharge_kw, charge_kw = grid.max_kw[step]
+    down = min(int(-change_kwh(store, -discharge_kw) / spacing_kwh), len(value) - 1)
+    up = min(int(change_kwh(store, charge_kw) / spacing_kwh), len(value) - 1)
     value[:] = np.inf
     for choice in range(-down, up + 3 + 3 * grid.outcomes):
         place = choice - up - 1
         if place < 0:
             power_kw = power_for_kw(store, choice * spacing_kwh)
         elif place < 2:
-            power_kw = store.charge_kw if place else -store.discharge_kw
+            power_kw = charge_kw if place else -discharge_kw
         else:
             power_kw = kinks_kw(bill)[(place - 2) % 3] - moved_kw - law.nets_kw[(place - 2) // 3]
-        if -store.discharge_kw <= power_kw <= store.charge_kw:
+        if -discharge_kw <= power_kw <= charge_kw:
             cost = 0.0
             for outcome in range(grid.outcomes):
                 cost += grid_cost(bill, law.nets_kw[outcome] + moved_kw + power_kw)[0]
-            _try_move(cost / grid.outcomes, change_kwh(store, power_kw) / spacing_kwh, usable, future, value)
+            _try_move(
+                cost / grid.outcomes + wear(store, power_kw),
+                change_kwh(store, power_kw) / spacing_kwh,
+                usable,
+                future,
+                value,
+            )
 
 
 @jit.kernel

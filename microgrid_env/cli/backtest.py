@@ -17,6 +17,7 @@ def backtest(
     data: options.Data,
     home: options.HomeName,
     more_data: options.MoreData = None,
+    car: options.Car = None,
     start: options.Start = None,
     days: options.Days = None,
     history: options.History = defaults.HISTORY_DAYS,
@@ -43,7 +44,7 @@ def backtest(
     store = store or (out and out / "runs")
     with resumable("runs", store, json), working(out) as progress:
         results = microgrid_env.backtest(
-            microgrid_env.load_measurements([*data, *(more_data or ())], home, reading, seed=seed),
+            microgrid_env.load_measurements([*data, *(more_data or ())], home, reading, seed=seed, car=car),
             agents,
             policies=policy or (),
             start=start,

@@ -13,14 +13,20 @@ from microgrid_env.stored.atomic import write_atomically
 
 def home(
     name: Annotated[
-        str, typer.Argument(metavar="[NAME|FILE]", help="paper, solarhome, modern, or a home file to check.")
+        str,
+        typer.Argument(
+            metavar="[NAME|FILE]", help="paper, solarhome, modern, full, or a home file to check."
+        ),
     ] = "paper",
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="Write here, instead of printing.")
     ] = None,
+    every_key: Annotated[
+        bool, typer.Option("--every-key", help="Also write the keys that few homes need.")
+    ] = False,
 ) -> None:
     """Write a commented home file to start from."""
-    text = microgrid_env.home_to_toml(microgrid_env.load_home(name))
+    text = microgrid_env.home_to_toml(microgrid_env.load_home(name), every_key=every_key)
     if not out:
         print(text, end="")
         return

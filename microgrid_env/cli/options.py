@@ -75,6 +75,14 @@ Forecast = Annotated[
         "exactly (weather), only prices (none), a simulated forecast (typical), or everything (perfect).",
     ),
 ]
+Car = Annotated[
+    Path | None,
+    typer.Option(
+        "--car",
+        metavar="FILE",
+        help="The car's sessions: plug_in, plug_out, energy_kwh. By default, generated.",
+    ),
+]
 
 
 def with_flags_of(other: Callable[..., object], *, first: bool = False) -> Callable[[Command], Command]:

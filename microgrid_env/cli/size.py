@@ -52,7 +52,9 @@ def size(
     store = store or (out and out / "cases")
     with resumable("cases", store, as_json), working(out) as progress:
         results = microgrid_env.size(
-            microgrid_env.load_measurements(files, flags.pop("home"), reading, seed=flags["seed"]),
+            microgrid_env.load_measurements(
+                files, flags.pop("home"), reading, seed=flags["seed"], car=flags.pop("car")
+            ),
             battery_kwh=battery_kwh,
             pv_scale=pv_scale,
             baseline_pv_scale=baseline_pv_scale,

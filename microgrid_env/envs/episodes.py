@@ -9,15 +9,16 @@ import numpy as np
 
 from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError
-from microgrid_env.importing.day_files import read_scenarios
-from microgrid_env.inputs.day import ScenarioSource, load_weather
+from microgrid_env.inputs.day import ScenarioSource, given_scenarios, home_for, load_weather
 from microgrid_env.inputs.measurements import Measurements, load_measurements
+from microgrid_env.inputs.sessions import whole_sessions
 from microgrid_env.model.assembly import make_problem
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import UNCERTAINTIES
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
+from microgrid_env.scenarios.streams import Stream
 from microgrid_env.stored.home_file import load_home
 
 
@@ -42,14 +43,17 @@ class GeneratedEpisodes(Episodes):
         self.highest_kw = max(2 * generator.weather.pv_kw.max(), 10 / problem.step_hours)
 
     def simulator(self, count: int) -> Simulator:
-        return Simulator(self.problem, self._generator.blank(count))
+        return Simulator(self.problem, self._generator.blank(count, len(self.problem.parts.uncertain)))
 
     def begin(
         self, simulator: Simulator, homes: np.ndarray, random: np.random.Generator, chosen: object = None
     ) -> None:
         if chosen is not None:
             raise InputError("The option `scenario` needs an env that was made with `scenarios` or `data`.")
-        self._generator.fill(random.bit_generator.random_raw(len(homes)), homes, simulator.uncertain_kw)
+        keys = random.bit_generator.random_raw(len(homes))
+        self._generator.fill(keys, homes, simulator.uncertain_kw)
+        for name, values in self._generator.events(keys).items():
+            simulator.uncertain_kw[:, homes, self.problem.parts.uncertain.index(name)] = values.T
         simulator.restart(homes)
 
 
@@ -61,11 +65,11 @@ class RecordedEpisodes(Episodes):
     ) -> None:
         scenarios.require_steps(problem.steps)
         self.problem, self._rows, self._firsts, self._steps = problem, rows, firsts, steps
-        self._uncertain_kw = scenarios.by_step()
-        self.highest_kw = float(self._uncertain_kw.max())
+        self._uncertain_kw = scenarios.by_step(problem)
+        self.highest_kw = float(self._uncertain_kw[..., : len(UNCERTAINTIES)].max())
 
     def simulator(self, count: int) -> Simulator:
-        return Simulator(self.problem, np.zeros((self._steps, count, len(UNCERTAINTIES))))
+        return Simulator(self.problem, np.zeros((self._steps, count, self._uncertain_kw.shape[2])))
 
     def begin(
         self, simulator: Simulator, homes: np.ndarray, random: np.random.Generator, chosen: object = None
@@ -81,6 +85,11 @@ class RecordedEpisodes(Episodes):
         simulator.first[homes] = self._firsts[numbers]
         steps = simulator.first[homes] + np.arange(self._steps)[:, None]
         simulator.uncertain_kw[:, homes] = self._uncertain_kw[steps, self._rows[numbers]]
+        if self.problem.home.car and self._steps < self.problem.steps:
+            names = self.problem.parts.uncertain
+            events = dict(zip(names, self._uncertain_kw[:, 0].T, strict=True))
+            for name, values in whole_sessions(events, steps.T, self.problem.step_hours)[0].items():
+                simulator.uncertain_kw[:, homes, names.index(name)] = values.T
         simulator.restart(homes)
         return numbers
 
@@ -135,17 +144,14 @@ def make_episodes(
     else:
         home = load_home(home or "paper")
         found = load_weather(day, weather, home, notes)
-        problem = make_problem(home, found.conditions)
-        if scenarios is None:
-            episodes = GeneratedEpisodes(problem, Generator(home, found, uncertain_sun))
+        given = given_scenarios(scenarios, home, found, notes)
+        generator = Generator(home := home_for(home, given), found, uncertain_sun and given is None)
+        problem = make_problem(home, found.conditions, month=found.month)
+        if given is None:
+            episodes = GeneratedEpisodes(problem, generator)
         else:
             _refuse_beside("scenarios", uncertain_sun=uncertain_sun)
-            given = (
-                scenarios
-                if isinstance(scenarios, Scenarios)
-                else read_scenarios(scenarios, home, found, notes)
-            )
-            episodes = _replayed(problem, given)
+            episodes = _replayed(problem, generator.completed(given, 0, Stream.TEST, notes))
     for note in (*notes, *episodes.problem.notes):
         warnings.warn(note, stacklevel=3)
     return episodes

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microgrid_env.envs.simulator import Simulator
-from microgrid_env.model.names import HOT_WATER, LOAD, PV
+from microgrid_env.model.names import HOT_WATER, LOAD, PV, UNCERTAINTIES
 
 FRAME_INCHES, FRAME_DPI = (8.0, 4.8), 100  # 800 × 480: video codecs want multiples of 16
 GAUGE_CHARACTERS = 20
@@ -31,7 +31,8 @@ class View:
             simulator.steps,
         )
         self._now = self._first + min(self._done, self._steps - 1)
-        self._past_kw = simulator.uncertain_kw[: self._done, 0]
+        self._past_kw = simulator.uncertain_kw[: self._done, 0, : len(UNCERTAINTIES)]
+        self._coming = simulator.uncertain_kw[min(self._done, self._steps - 1), 0]
         self._last = {} if outcomes is None else dict(zip(names, outcomes[0].tolist(), strict=True))
 
     def _heading(self) -> str:
@@ -39,6 +40,8 @@ class View:
         hours = problem.clock_hours[self._now] + problem.step_hours * (self._done == self._steps)
         hour, minute = divmod(round(hours * 60), 60)
         price = f"{problem.import_price[self._now]:.4f} {problem.home.tariff.currency}/kWh"
+        if dict(zip(problem.parts.uncertain, self._coming, strict=True)).get("grid_up") == 0:
+            price += ", but the grid is down"
         return f"Step {self._done} of {self._steps}, {hour:02}:{minute:02}, import at {price}"
 
     def _gauges(self) -> list[_Gauge]:
@@ -47,7 +50,9 @@ class View:
         for store in (store for store in self._parts.stores if store.label):
             entry = problem.parts.states.index(store.name)
             level, full = self._state[entry], problem.state_max[entry]
-            if store.spread:
+            if store.ceiling:
+                full = self._coming[problem.parts.uncertain.index(store.ceiling)]
+            if store.name.endswith("_c"):
                 reading = f"{level:.1f} °C"
                 if store.name in targets:
                     reading += f", setpoint {problem.by_step(targets[store.name])[self._now]:g}"

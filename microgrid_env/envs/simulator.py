@@ -9,6 +9,7 @@ from microgrid_env.jit import inlined, kernel, vectorised
 from microgrid_env.model.names import HOT_WATER, OBS_STEP
 from microgrid_env.model.physics import advance, request
 from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.scenario_set import Scenarios
 
 
 class BadActionError(InputError):
@@ -31,6 +32,9 @@ def _observe(
         obs[home, 1 + states + entry] = uncertain_kw[at, home, series] if at >= 0 else 0.0
     for entry in range(len(row.known)):
         obs[home, 1 + states + len(row.metered) + entry] = row.known[entry]
+    for entry in range(len(row.announced)):
+        coming = uncertain_kw[min(step, len(uncertain_kw) - 1), home, row.announced[entry]]
+        obs[home, 1 + states + len(row.metered) + len(row.known) + entry] = coming
 
 
 @vectorised
@@ -77,15 +81,19 @@ def _step_all(
 
 
 class Simulator:
-    """Copies of one home, with no Gymnasium around them: `Simulator(problem, scenarios.by_step())`.
+    """Copies of one home, with no Gymnasium around them: `Simulator(problem, scenarios)`.
 
     `state` has a row per copy. A copy's episode starts at step `first` of the problem.
     """
 
-    def __init__(self, problem: Problem, uncertain_kw: np.ndarray) -> None:
+    def __init__(self, problem: Problem, scenarios: Scenarios | np.ndarray) -> None:
         self.problem = problem
-        self.uncertain_kw = uncertain_kw
-        self.steps, self.count = uncertain_kw.shape[:2]
+        self.uncertain_kw = scenarios.by_step(problem) if isinstance(scenarios, Scenarios) else scenarios
+        self.steps, self.count, series = self.uncertain_kw.shape
+        if series != len(problem.parts.uncertain) or self.steps > problem.steps:
+            raise InputError(
+                f"This problem has {problem.steps} steps of {', '.join(problem.parts.uncertain)}."
+            )
         self.first = np.zeros(self.count, np.int64)
         self.step = np.zeros(self.count, np.int64)
         self.state = np.repeat(problem.start[None], self.count, axis=0)
@@ -94,7 +102,7 @@ class Simulator:
         self._shapes = [
             (self.count, len(each)) for each in (parts.controls, parts.observation, parts.outcomes)
         ]
-        self._work = np.zeros((2, max(len(parts.flows), len(parts.stores))))
+        self._work = np.zeros((2, max(len(parts.flows), len(parts.stores), 1)))
         self._table = problem.table
         self._sees = problem.home.sees_current_step
 

@@ -62,7 +62,9 @@ def read_weather(path: str | Path, home: Home, notes: list[str]) -> Weather:
 def read_scenarios(path: str | Path, home: Home, weather: Weather, notes: list[str]) -> Scenarios:
     """Columns `scenario, step, load_kw, hot_water_kw`. A `pv_kw` column takes the place of the weather's."""
     required = ["scenario", "step", "load_kw", *(["hot_water_kw"] if home.tank else ())]
-    frame = _read(path, required, ["pv_kw"] if home.pv else [], notes)
+    frame = _read(path, required, ["grid_up", *(["pv_kw"] if home.pv else [])], notes)
+    if "grid_up" in frame:
+        _refuse(path, frame["grid_up"], ~frame["grid_up"].isin([0, 1]), "It must be 1 or 0.")
     names = frame["scenario"].fillna("").astype(str).str.strip()
     if (names == "").any():
         raise InputError(f"{path}, line {(names == '').idxmax()}: scenario is empty. Every row needs one.")
@@ -74,8 +76,14 @@ def read_scenarios(path: str | Path, home: Home, weather: Weather, notes: list[s
         for code, step in frame["step"].groupby(codes):
             _require_each_step_once(path, step, steps, f"Scenario {labels[code]}")
     frame = frame.iloc[np.lexsort([frame["step"], codes])]
-    grids = {name: frame[name].to_numpy().reshape(-1, steps) for name in frame if name.endswith("_kw")}
+    grids = {
+        name: frame[name].to_numpy().reshape(-1, steps) for name in frame.columns.drop(["scenario", "step"])
+    }
     Scenarios(grids["load_kw"][:1]).require_steps(len(weather.pv_kw), f"{path}: its scenarios")
     return Scenarios(
-        grids["load_kw"], grids.get("hot_water_kw", 0.0), grids.get("pv_kw", weather.pv_kw), labels.tolist()
+        grids["load_kw"],
+        grids.get("hot_water_kw", 0.0),
+        grids.get("pv_kw", weather.pv_kw),
+        labels.tolist(),
+        events={name: grids[name] for name in {"grid_up"} & set(grids)},
     )

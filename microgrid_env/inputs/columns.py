@@ -7,9 +7,9 @@ from microgrid_env.errors import InputError
 from microgrid_env.importing.quantities.catalogue import FORECASTS
 from microgrid_env.importing.series.reading import Series
 from microgrid_env.model.assembly import Conditions
+from microgrid_env.model.clock import MINUTES_PER_DAY, Clock
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import HOT_WATER, LOAD, UNCERTAINTIES
-from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
 from microgrid_env.scenarios.demand import fill_demand
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import Stream, scenario_keys

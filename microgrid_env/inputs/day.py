@@ -54,21 +54,39 @@ def load_weather(day: str | None, weather: str | Path | None, home: Home, notes:
     return replace(found, name=day or found.name)
 
 
-def _scenarios(
-    source: ScenarioSource, generator: Generator, count: int, seed: int, stream: Stream, notes: list[str]
-) -> Scenarios:
-    if source is None:
-        return generator.draw(count, seed, stream)
-    if isinstance(source, Scenarios):
-        return source
-    found = read_scenarios(source, generator.home, generator.weather, notes)
-    if not generator.uncertain_sun:
-        return found
-    if (found.pv_kw != generator.weather.pv_kw).any():
-        raise InputError(f"{source}: has its own pv_kw, so uncertain sun cannot apply. Drop one of the two.")
-    return Scenarios(
-        found.load_kw, found.hot_water_kw, generator.draw(len(found), seed, stream).pv_kw, found.labels
+def given_scenarios(
+    source: ScenarioSource, home: Home, weather: Weather, notes: list[str]
+) -> Scenarios | None:
+    return (
+        source
+        if source is None or isinstance(source, Scenarios)
+        else read_scenarios(source, home, weather, notes)
     )
+
+
+def home_for(home: Home, *given: Scenarios | None) -> Home:
+    return home.with_outages() if any(each and "grid_up" in each.events for each in given) else home
+
+
+def _scenarios(
+    source: ScenarioSource,
+    found: Scenarios | None,
+    generator: Generator,
+    count: int,
+    seed: int,
+    stream: Stream,
+    notes: list[str],
+) -> Scenarios:
+    if found is None:
+        return generator.draw(count, seed, stream)
+    if generator.uncertain_sun and found is not source:
+        if (found.pv_kw != generator.weather.pv_kw).any():
+            raise InputError(
+                f"{source}: has its own pv_kw, so uncertain sun cannot apply. Drop one of the two."
+            )
+        cloudy_kw = generator.draw(len(found), seed, stream).pv_kw
+        found = Scenarios(found.load_kw, found.hot_water_kw, cloudy_kw, found.labels, events=found.events)
+    return generator.completed(found, seed, stream, notes)
 
 
 def _overlap_notes(training: Scenarios, test: Scenarios) -> list[str]:
@@ -107,13 +125,14 @@ def load_day(
     home = load_home(home)
     notes: list[str] = []
     found = load_weather(day, weather, home, notes)
-    generator = Generator(home, found, uncertain_sun)
-    training = _scenarios(train, generator, training_scenarios, seed, Stream.TRAINING, notes)
-    testing = _scenarios(test, generator, scenarios or DEFAULT_SCENARIOS, seed, Stream.TEST, notes)
+    given = [given_scenarios(source, home, found, notes) for source in (train, test)]
+    generator = Generator(home := home_for(home, *given), found, uncertain_sun)
+    training = _scenarios(train, given[0], generator, training_scenarios, seed, Stream.TRAINING, notes)
+    testing = _scenarios(test, given[1], generator, scenarios or DEFAULT_SCENARIOS, seed, Stream.TEST, notes)
     if scenarios and scenarios > len(testing):
         notes.append(f"{scenarios} test scenarios were asked for, and there are only {len(testing)}.")
     testing = testing[:scenarios]
-    problem = make_problem(home, found.conditions)
+    problem = make_problem(home, found.conditions, month=found.month)
     sources = {"weather": weather, "train": train, "test": test}
     origin: dict[str, object] = {
         name: "built-in" if source is None else "arrays" if isinstance(source, Scenarios) else str(source)

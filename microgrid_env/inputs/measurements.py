@@ -10,16 +10,20 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.series.joining import join_series
 from microgrid_env.importing.series.reading import ReadOptions, Series, read_all
 from microgrid_env.importing.times.zone_names import parse_timezone
 from microgrid_env.inputs.columns import complete, forecast_columns, needed_columns
+from microgrid_env.inputs.events import car_series, outage_series
 from microgrid_env.inputs.gaps import whole_days
+from microgrid_env.inputs.sessions import whole_sessions
 from microgrid_env.model.assembly import Conditions, make_problem
+from microgrid_env.model.clock import MINUTES_PER_DAY, Clock
 from microgrid_env.model.devices.battery import Battery
+from microgrid_env.model.devices.car import HOURS_LEFT, Car
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
-from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.stored.home_file import load_home
 
@@ -82,13 +86,21 @@ class Measurements:
                 f"The data has no whole day from {first} to {last}. It runs from {self.dates[0]} to "
                 f"{self.dates[-1]}."
             )
-        actual = Scenarios(*self.actual.by_step()[steps].T)
+        actual, notes = self.actual.on_steps(steps), self.notes
+        if HOURS_LEFT in actual.events:
+            events = {name: values[0] for name, values in self.actual.events.items()}
+            sessions, lost_kwh = whole_sessions(events, steps[None], self.home.step_hours)
+            actual = actual.with_events(sessions)
+            if len(lost_kwh):
+                lost = f"{counted(len(lost_kwh), 'car session')} of {lost_kwh.sum():.1f} kWh"
+                notes += (f"Left out {lost}, for crossing the start of {first} or the end of {last}.",)
         forecasts = {name: values[steps] for name, values in self.forecasts.items()}
         return replace(
             self,
             times=self.times[steps],
             conditions=self.conditions.take(steps),
             actual=actual,
+            notes=notes,
             forecasts=forecasts,
         )
 
@@ -104,7 +116,12 @@ class Measurements:
         home = self.home
         if battery_kwh is not None:
             home = home.replace(battery=(home.battery or Battery()).replace(capacity_kwh=float(battery_kwh)))
-        actual = Scenarios(self.actual.load_kw, self.actual.hot_water_kw, self.actual.pv_kw * pv_scale)
+        actual = Scenarios(
+            self.actual.load_kw,
+            self.actual.hot_water_kw,
+            self.actual.pv_kw * pv_scale,
+            events=self.actual.events,
+        )
         forecasts = {
             name: each * (pv_scale if name == "pv_kw" else 1) for name, each in self.forecasts.items()
         }
@@ -148,11 +165,12 @@ def load_measurements(
     options: ReadOptions | None = None,
     *,
     seed: int = 0,
+    car: str | Path | None = None,
 ) -> Measurements:
     """Read tidy files or raw exports, join them on time, and bring them to the home's step.
 
     `options` settles what a file leaves open. `seed` decides the demand that is generated where the files
-    have none.
+    have none. `car` is a file of charging sessions: `plug_in, plug_out, energy_kwh`.
     """
     paths = [data] if isinstance(data, str | Path) else list(data)
     if not paths:
@@ -169,7 +187,15 @@ def load_measurements(
     frame = needed_columns(joined, home, label, notes).tz_convert(parse_timezone(zone))
     frame = whole_days(frame, step, label, notes)
     conditions, actual = complete(frame, local_clock(frame.index), home, seed, notes)
+    if car is not None and not home.car:
+        home = home.replace(car=Car())
+        notes.append(f"The home has no [car], so it gets one that charges at {Car().charge_kw:g} kW.")
+    if (grid_up := joined.frame.get("grid_up")) is not None:
+        home = home.with_outages()
+    events = outage_series(grid_up, home, frame.index, seed, notes)
+    actual = actual.with_events(events | car_series(car, home, frame.index, options, seed, notes))
     origin: dict[str, object] = {"data": [str(path) for path in paths], "seed": seed}
+    origin |= {} if car is None else {"car": str(car)}
     if options and (given := {key: value for key, value in vars(options).items() if value}):
         origin["read_options"] = {key: str(value) for key, value in given.items()}
     forecasts = forecast_columns(joined, home, frame.index, notes)

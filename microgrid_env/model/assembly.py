@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.model.declaration import Declaration, Worth
+from microgrid_env.model.clock import Clock
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import COSTS
-from microgrid_env.model.parts import Draw, Limit, Parts, Shortfall
+from microgrid_env.model.parts.declaration import Declaration, Worth
+from microgrid_env.model.parts.kinds import Draw, Limit, Parts, Ratchet, Shortfall
 from microgrid_env.model.problem import FIELDS, Problem
-from microgrid_env.model.schedules import Clock
 from microgrid_env.model.sequel import Sequel, stored_kwh_price
 from microgrid_env.model.views import V0, beyond_v0
 
@@ -58,16 +58,24 @@ def _in_order(found: Iterable[Any], released: tuple[Any, ...]) -> tuple[Any, ...
 
 
 def _parts(model: Declaration) -> Parts:
-    draws = tuple(rule for rule in model.rules if isinstance(rule, Draw))
-    shortfalls = tuple(rule for rule in model.rules if isinstance(rule, Shortfall))
+    def rules(kind: type) -> tuple[Any, ...]:
+        return tuple(rule for rule in model.rules if isinstance(rule, kind))
+
+    flows = tuple(sorted(_in_order(model.flows, V0.flows), key=lambda flow: flow.is_automatic))
+    # The observation has what is metered, then what is known, and then the events.
+    shown = (*_in_order(model.shown, V0.shown), *(name for event in model.events for name in event.shown))
+    costs = [each.cost for each in (*flows, *rules(Draw), *rules(Shortfall)) if each.cost]
     return Parts(
         _in_order(model.stores, V0.stores),
-        _in_order(model.flows, V0.flows),
-        draws,
-        shortfalls,
-        tuple(rule for rule in model.rules if isinstance(rule, Limit)),
-        _in_order(model.shown, V0.shown),
-        tuple(dict.fromkeys([*COSTS, *(each.cost for each in draws), *(each.cost for each in shortfalls)])),
+        flows,
+        rules(Draw),
+        tuple(each for each in rules(Shortfall) if each.cost),
+        tuple(sorted(rules(Limit), key=lambda limit: limit.rank)),
+        shown,
+        tuple(dict.fromkeys([*COSTS, *costs])),
+        tuple(each for each in rules(Shortfall) if not each.cost),
+        rules(Ratchet),
+        tuple(model.events),
     )
 
 
@@ -84,7 +92,11 @@ def _dynamics(model: Declaration, parts: Parts) -> dict[str, Any]:
     for column, flow in enumerate(flows):
         for name, per_kw in flow.effects.items():
             effect[:, parts.states.index(name), column] = per_kw
-    pushes = [(flow.store, flow.role == "discharge") for flow in parts.flows if flow.role != "thermostat"]
+    pushes = [
+        (flow.store, flow.role == "discharge")
+        for flow in parts.flows
+        if flow.store and flow.role != "thermostat"
+    ]
     if len(set(pushes)) < len(pushes):
         raise ValueError("Each flow is cut to all the room in its store, so only one may fill or empty it.")
     start = np.array([each.start for each in stores], float)
@@ -103,14 +115,20 @@ def _dynamics(model: Declaration, parts: Parts) -> dict[str, Any]:
 
 
 def make_problem(
-    home: Home, conditions: Conditions, clock: Clock | None = None, *, days_after: float | None = None
+    home: Home,
+    conditions: Conditions,
+    clock: Clock | None = None,
+    *,
+    days_after: float | None = None,
+    month: int = 0,
 ) -> Problem:
     """The problem of `home` under `conditions`. Without a clock, it starts at midnight on a weekday.
 
+    That day's `month`, from 1 to 12, is needed only where a period of the home names months.
     With `days_after`, the home goes on after the horizon, and plans put a value on what they leave in store.
     """
     steps = len(conditions.outdoor_c)
-    clock = clock or Clock.from_midnight(steps, home.step_minutes)
+    clock = clock or Clock.from_midnight(steps, home.step_minutes, month)
     bought, sold = home.tariff.import_price, home.tariff.export_price
     import_price = bought.at(clock, home.step_minutes, conditions.import_price, "import_price")
     export_price = np.zeros(steps)
@@ -119,6 +137,8 @@ def make_problem(
     model = Declaration(home, conditions, clock, import_price)
     for device in home.devices:
         device.declare(model)
+    if charge := home.tariff.standing_charge_per_day:
+        model.series["standing_charge"] = charge * clock.share_of_day(home.step_minutes)
     parts, sequel = _parts(model), None
     if days_after is not None:
         worth = [model.worth.get(store, Worth()) for store in parts.stores]
@@ -148,4 +168,4 @@ def make_problem(
 
 def bare_problem(home: Home) -> Problem:
     """One step with no weather and no price series. It has the parts that any problem of this home has."""
-    return make_problem(home, Conditions(*np.zeros((5, 1))))
+    return make_problem(home, Conditions(*np.zeros((5, 1))), month=1)

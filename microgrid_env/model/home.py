@@ -8,12 +8,16 @@ from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from microgrid_env.model.declaration import Device
 from microgrid_env.model.devices.battery import Battery
+from microgrid_env.model.devices.car import Car
+from microgrid_env.model.devices.cooler import Cooler
 from microgrid_env.model.devices.heater import Heater
 from microgrid_env.model.devices.house import House
+from microgrid_env.model.devices.inverter import Inverter
+from microgrid_env.model.devices.outages import Outages
 from microgrid_env.model.devices.pv import PV
 from microgrid_env.model.devices.tank import Tank
+from microgrid_env.model.parts.declaration import Device
 from microgrid_env.model.schedules import Comfort, Tariff
 from microgrid_env.model.section import Section, Unlimited, number
 
@@ -27,6 +31,8 @@ class Site(Section):
         default="UTC", description='The clock of the schedules: "Europe/Paris", or "+10:00"'
     )
     albedo: float = number(0.2, "Share of the sun that the ground reflects", ge=0, le=1)
+
+    rare = ("albedo",)
 
     @field_validator("timezone")
     @classmethod
@@ -48,6 +54,10 @@ class Grid(Section):
     )
     excess_price_per_kwh: float = number(1.0, "Charged on import above the limit", ge=0)
     export_limit_kw: Unlimited = Field(default=math.inf, description="A surplus above it is curtailed")
+    unserved_price_per_kwh: float = number(10.0, "Charged on load that an outage leaves unmet", ge=0)
+    outages: Outages | None = Field(default=None, description="The grid may fail")
+
+    rare = ("excess_price_per_kwh", "unserved_price_per_kwh")
 
 
 class Home(Section):
@@ -71,6 +81,9 @@ class Home(Section):
     tank: Tank | None = Field(default=None, description="An electric hot-water tank")
     house: House | None = Field(default=None, description="The building as a store of heat")
     heater: Heater | None = Field(default=None, description="Electric space heating. It needs [house]")
+    cooler: Cooler | None = Field(default=None, description="Air conditioning. It needs [house]")
+    car: Car | None = Field(default=None, description="An electric car. --car FILE gives its sessions")
+    inverter: Inverter | None = Field(default=None, description="An inverter that limits PV and the battery")
     comfort: Comfort = Field(
         default=Comfort(), description="The room temperature that is wanted. Without [house] it has no effect"
     )
@@ -81,16 +94,27 @@ class Home(Section):
 
     @property
     def devices(self) -> list[Device]:
-        return [table for _, table in self if isinstance(table, Device)]
+        return [table for _, table in (*self, *self.tariff, *self.grid) if isinstance(table, Device)]
+
+    def with_outages(self) -> "Home":
+        """A home that can meet the outages of a `grid_up` column."""
+        return self if self.grid.outages else self.replace(grid=self.grid.replace(outages=Outages()))
 
     @model_validator(mode="after")
     def _house_is_sound(self) -> "Home":
         if self.heater and not self.house:
             raise ValueError("[heater] needs a [house] to heat. Add one, or leave the heater out")
-        if self.house and self.house.fastest_rate_per_hour * self.step_hours >= 2:
+        if self.cooler and not self.house:
+            raise ValueError("[cooler] needs a [house] to cool. Add one, or leave the cooler out")
+        if (
+            self.house
+            and self.house.integration == "euler"
+            and self.house.fastest_rate_per_hour * self.step_hours >= 2
+        ):
             longest_minutes = 120 / self.house.fastest_rate_per_hour
             raise ValueError(
                 f"step_minutes = {self.step_minutes} makes this house's temperatures unstable under forward "
-                f"Euler: it must be below {longest_minutes:.3g}. Shorten it, or raise house.indoor_kwh_per_k"
+                f"Euler: it must be below {longest_minutes:.3g}. Shorten it, raise house.indoor_kwh_per_k, "
+                'or set house.integration = "exact"'
             )
         return self

@@ -3,12 +3,14 @@
 import math
 
 from microgrid_env.model.devices.battery import Battery
+from microgrid_env.model.devices.car import Car
+from microgrid_env.model.devices.cooler import Cooler
 from microgrid_env.model.devices.heater import Heater, HeatPump
 from microgrid_env.model.devices.house import House
 from microgrid_env.model.devices.pv import PV
 from microgrid_env.model.devices.tank import Tank
 from microgrid_env.model.home import Grid, Home, Site
-from microgrid_env.model.schedules import Price, PricePeriod, Tariff
+from microgrid_env.model.schedules import Comfort, Price, PricePeriod, Tariff
 
 
 def _two_rates(otherwise: float, start: str, end: str, per_kwh: float) -> Price:
@@ -58,3 +60,11 @@ PRESETS = {
         heater=Heater(power_kw=2.5, heat_pump=HeatPump()),
     ),
 }
+# The modern home with a car and a cooler, a tank that leaks, and the exact step.
+PRESETS["full"] = PRESETS["modern"].replace(
+    tank=Tank(volume_l=200.0, start_kwh=6.0, standing_loss_kwh_per_day=1.5),
+    house=House(integration="exact"),
+    cooler=Cooler(),
+    car=Car(),
+    comfort=Comfort(max_c=26.0),
+)

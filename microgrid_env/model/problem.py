@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 
 from microgrid_env.errors import InputError
-from microgrid_env.jit import record_table
 from microgrid_env.model import physics, views
 from microgrid_env.model.home import Home
-from microgrid_env.model.names import UNCERTAINTIES
-from microgrid_env.model.part_arrays import Draws, Flows, Limits, Shortfalls, columns, places, sparse
-from microgrid_env.model.parts import Parts
+from microgrid_env.model.parts.arrays import Draws, Flows, Limits, Shortfalls, columns
+from microgrid_env.model.parts.kinds import Parts
+from microgrid_env.model.parts.step_table import step_table
 from microgrid_env.model.sequel import Sequel
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that is known in advance about one horizon. It holds no load, hot water or PV.
+    """All that is known in advance about one horizon. It holds no load, hot water or PV, and no event.
 
     With x the state and u the non-negative flows, the state before anything is drawn is
 
@@ -122,43 +121,43 @@ class Problem:
         final_price = np.maximum(self.final_price[-1] - overlap, 0)
         return np.stack([self.end_target, self.sequel.target]), np.stack([final_price, self.sequel.price])
 
-    def from_step(self, step: int, state: np.ndarray) -> "Problem":
-        """What is left of the horizon for a home that is in `state` at `step`."""
-        later = {
-            name: each[step:] for name in (*_VARYING, "margin_k") if (each := getattr(self, name)) is not None
+    @property
+    def fixed_bill(self) -> np.ndarray:
+        """The part of each step's bill that nothing changes."""
+        return self.series.get("standing_charge", np.zeros(self.steps))
+
+    @cached_property
+    def ceilings(self) -> np.ndarray:
+        """The highest level of each store before its draw, by step, as far as that is known in advance."""
+        known = (
+            str(store.ceiling) if store.ceiling in self.series else np.inf for store in self.parts.stores
+        )
+        return np.minimum(self.state_max, columns(self, known))
+
+    def on_steps(self, steps: slice | np.ndarray, state: np.ndarray) -> "Problem":
+        """These steps alone, for a home that begins them in `state`."""
+        taken = {
+            name: each[steps] for name in (*_VARYING, "margin_k") if (each := getattr(self, name)) is not None
         }
-        series = {name: values[step:] for name, values in self.series.items()}
-        return replace(self, start=np.array(state, float), series=series, **later)
+        series = {name: values[steps] for name, values in self.series.items()}
+        return replace(self, start=np.array(state, float), series=series, **taken)
+
+    def given(self, events: Mapping[str, np.ndarray]) -> "Problem":
+        """For planning: as if the events' series were known to be these. One that is left out stays calm."""
+        return views.with_known_events(self, events)
 
     @cached_property
     def table(self) -> np.ndarray:
         """The numbers above as one record per step, for compiled code. The last record stands twice."""
-        parts, shown = self.parts, self.parts.shown
-        constant = {name: np.asarray(getattr(self, name), float) for name in _CONSTANT}
-        constant["metered"] = places((name for name in shown if name in UNCERTAINTIES), UNCERTAINTIES)
-        # Only its length matters: as part of the type, that lets the compiler unroll its loops.
-        constant["cost_parts"] = np.zeros(len(parts.costs))
-        varying = {name: getattr(self, name) for name in _VARYING}
-        applied = np.equal.outer(range(len(parts.controls)), self.flows.control) * self.grid_sign
-        constant["empty"] = np.minimum(self.state_min, 0.0)
-        constant["applied_from"], constant["applied"] = sparse(applied)
-        constant["kept_from"], constant["kept"] = sparse(constant["transition"])
-        constant["added_by"], varying["added"] = sparse(self.effect)
-        varying["known"] = columns(self, (name for name in shown if name not in UNCERTAINTIES))
-        for kind in ("flows", "draws", "shortfalls", "limits"):
-            for name, values in getattr(self, kind)._asdict().items():
-                is_constant = values.ndim == 1 or name in ("weights", "order")
-                (constant if is_constant else varying)[f"{kind}_{name}"] = values
-        steps = np.minimum(np.arange(self.steps + 1), self.steps - 1)
-        return record_table(len(steps), constant, {name: values[steps] for name, values in varying.items()})
+        return step_table(self, _CONSTANT, _VARYING)
 
     @cached_property
     def _control_range_kw(self) -> np.ndarray:
         """For each control: the power of an action of 1, that of −1, and whether 0 is idle."""
-        flows, found = self.flows, np.zeros((3, len(self.parts.controls)))
+        flows, found = self.flows, np.zeros((3, len(self.parts.controls) + 1))
         found[(flows.gain < 0).astype(int), flows.control] = self.flow_max_kw
         found[2, flows.control] = flows.offset == 0
-        return found
+        return found[:, :-1].copy()
 
     def _per_control(self, values: Any) -> np.ndarray:
         array, controls = np.ascontiguousarray(values, float), self.parts.controls

@@ -2,38 +2,17 @@
 
 import datetime
 import re
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from microgrid_env.errors import InputError
+from microgrid_env.model.clock import MINUTES_PER_DAY, Clock
+from microgrid_env.model.devices.peak_charge import PeakCharge
 from microgrid_env.model.section import Section, number
 
-MINUTES_PER_DAY = 24 * 60
-
-
-@dataclass(frozen=True, eq=False)
-class Clock:
-    """For each step: its start in minutes after local midnight, whether it is a weekend, and its day."""
-
-    minute: np.ndarray
-    weekend: np.ndarray
-    day: np.ndarray
-
-    @classmethod
-    def from_midnight(cls, steps: int, step_minutes: int) -> "Clock":
-        """One weekday episode. It counts as one day for the final cost, however long it is."""
-        minute = np.arange(steps) * step_minutes % MINUTES_PER_DAY
-        return cls(minute, np.zeros(steps, bool), np.zeros(steps, int))
-
-    def daily_max(self, values: np.ndarray) -> np.ndarray:
-        """At each step, the highest of `values` over that step's day."""
-        days, index = np.unique(self.day, return_inverse=True)
-        highest = np.full(len(days), -np.inf)
-        np.maximum.at(highest, index, values)
-        return highest[index]
+NO_MAX_C = 100.0  # stands for `max_c` where none is set
 
 
 def _clock_time(value: Any) -> str:
@@ -56,6 +35,17 @@ class Period(Section):
     days: Literal["all", "weekdays", "weekends"] = Field(
         default="all", description="all, weekdays or weekends"
     )
+    months: tuple[int, ...] = Field(default=(), description="From 1 to 12. Left out: all")
+
+    rare: ClassVar[tuple[str, ...]] = ("months",)
+
+    @field_validator("months", mode="before")
+    @classmethod
+    def _are_months(cls, months: Any) -> Any:
+        is_list = isinstance(months, list | tuple)
+        if not is_list or any(type(month) is not int or not 1 <= month <= 12 for month in months):
+            raise ValueError(f"must be a list of numbers from 1 to 12, such as [11, 12, 1], not {months!r}")
+        return months
 
     @model_validator(mode="after")
     def _is_not_empty(self) -> "Period":
@@ -63,11 +53,21 @@ class Period(Section):
             raise ValueError('start equals end. For a whole day, write "00:00" and "24:00"')
         return self
 
-    def covers(self, minute: np.ndarray, weekend: np.ndarray) -> np.ndarray:
+    def covers(self, minute: np.ndarray, weekend: np.ndarray, month: np.ndarray) -> np.ndarray:
         start, end = _minute_of(self.start), _minute_of(self.end)
         after, before = minute >= start, minute < end
         inside = after & before if start < end else after | before
-        return inside if self.days == "all" else inside & (weekend == (self.days == "weekends"))
+        if self.months and not month.all():
+            raise InputError(
+                "A period of the home names months, and this day has no date. Name it with --day winter, "
+                "spring or summer, which are in February, April and May, or remove `months`."
+            )
+        on_day = (weekend == (self.days == "weekends")) | (self.days == "all")
+        return inside & on_day & np.isin(month, self.months or range(13))
+
+
+# Each minute, on weekdays and weekends, in each month.
+_EVERY_TIME = np.ix_(np.arange(MINUTES_PER_DAY), np.arange(2), np.arange(1, 13))
 
 
 def _scheduled(
@@ -77,7 +77,7 @@ def _scheduled(
     minutes = clock.minute[:, None] + np.arange(step_minutes)
     values = np.full(minutes.shape, float(otherwise))
     for period, value in periods:
-        values[period.covers(minutes, clock.weekend[:, None])] = value
+        values[period.covers(minutes, clock.weekend[:, None], clock.month[:, None])] = value
     return values.mean(axis=1).round(12)
 
 
@@ -102,6 +102,8 @@ class Price(Section):
     periods: tuple[PricePeriod, ...] = Field(
         default=(), description="Time of use. A later period wins an overlap"
     )
+
+    rare = ("published_at", "margin_per_kwh", "tax_fraction")
 
     @model_validator(mode="after")
     def _has_one_base(self) -> "Price":
@@ -138,6 +140,10 @@ class Tariff(Section):
     export_price: Price | None = Field(
         default=None, description="What a kWh to the grid earns. Left out: no export"
     )
+    standing_charge_per_day: float = number(0.0, "Part of the bill, whatever is used", ge=0)
+    peak: PeakCharge | None = Field(default=None, description="A charge on each month's highest import")
+
+    rare = ("standing_charge_per_day",)
 
     @property
     def published_minutes(self) -> dict[str, int]:
@@ -149,22 +155,30 @@ class Tariff(Section):
 
     @model_validator(mode="after")
     def _import_is_never_free_by_omission(self) -> "Tariff":
-        price, minute = self.import_price, np.arange(MINUTES_PER_DAY)
-        covers = sum(
-            period.covers(minute, np.array([[False], [True]])) + np.zeros((2, 1)) for period in price.periods
-        )
+        price = self.import_price
+        covers = sum(period.covers(*_EVERY_TIME) for period in price.periods)
         if not (price.series or "per_kwh" in price.model_fields_set or np.all(covers)):
             raise ValueError("import_price needs per_kwh, the price outside its periods, or series = true")
         return self
 
 
 class ComfortPeriod(Period):
-    setpoint_c: float = number(..., "The setpoint in this period", ge=0, le=35)
+    setpoint_c: float | None = number(None, "The setpoint in this period", ge=0, le=35)
+    max_c: float | None = number(None, "The highest temperature in this period", ge=0, le=45, examples=[26.0])
+
+    rare = ("months", "max_c")
+
+    @model_validator(mode="after")
+    def _sets_something(self) -> "ComfortPeriod":
+        if self.setpoint_c is None and self.max_c is None:
+            raise ValueError("setpoint_c is missing (The setpoint in this period). Give it, or max_c")
+        return self
 
 
 class Comfort(Section):
     setpoint_c: float = number(16.0, "The setpoint outside the periods", ge=0, le=35)
-    discomfort_price_per_kelvin_hour: float = number(1.0, "Charged while the room is below it", ge=0)
+    max_c: float | None = number(None, "A warmer room is discomfort too", ge=0, le=45, examples=[26.0])
+    discomfort_price_per_kelvin_hour: float = number(1.0, "Charged while the room is outside these", ge=0)
     periods: tuple[ComfortPeriod, ...] = Field(default=(), description="A later period wins an overlap")
 
     @model_validator(mode="before")
@@ -174,6 +188,32 @@ class Comfort(Section):
             return keys | {"periods": [{"start": "06:00", "end": "22:00", "setpoint_c": 20.0}]}
         return keys
 
-    def at(self, clock: Clock, step_minutes: int) -> np.ndarray:
-        periods: list[tuple[Period, float]] = [(period, period.setpoint_c) for period in self.periods]
-        return _scheduled(self.setpoint_c, periods, clock, step_minutes)
+    @property
+    def has_max(self) -> bool:
+        return self.max_c is not None or any(each.max_c is not None for each in self.periods)
+
+    def _set_by_periods(self, key: str) -> tuple[float, list[tuple[Period, float]]]:
+        periods: list[tuple[Period, float]] = [(each, getattr(each, key)) for each in self.periods]
+        otherwise = getattr(self, key)
+        return NO_MAX_C if otherwise is None else otherwise, [each for each in periods if each[1] is not None]
+
+    @model_validator(mode="after")
+    def _leaves_a_range(self) -> "Comfort":
+        if not self.has_max:
+            return self
+        low_c, high_c = bounds_c = np.empty((2, MINUTES_PER_DAY, 2, 12))
+        for values_c, key in zip(bounds_c, ("setpoint_c", "max_c"), strict=True):
+            values_c[:], periods = self._set_by_periods(key)
+            for period, value_c in periods:
+                values_c[period.covers(*_EVERY_TIME)] = value_c
+        for minute, weekend, month in np.argwhere(high_c < low_c)[:1].tolist():
+            at = minute, weekend, month
+            when = f"{minute // 60:02}:{minute % 60:02} on a {('weekday', 'weekend')[weekend]}"
+            raise ValueError(
+                f"max_c is {high_c[at]:g} and the setpoint is {low_c[at]:g} at {when} in month {month + 1}. "
+                "Raise max_c, or lower setpoint_c"
+            )
+        return self
+
+    def at(self, clock: Clock, step_minutes: int, key: str = "setpoint_c") -> np.ndarray:
+        return _scheduled(*self._set_by_periods(key), clock, step_minutes)

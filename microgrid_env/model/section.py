@@ -1,7 +1,7 @@
 """What all parts of a home's description share: strict checking, and numbers with a stated range."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
@@ -10,6 +10,7 @@ class Section(BaseModel):
     """One table of a home file. Immutable, and an unknown key is a mistake."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    rare: ClassVar[tuple[str, ...]] = ()  # the keys that a short home file leaves out, unless they are set
 
     def replace(self, **changes: Any) -> Any:
         """A copy with some fields changed, checked as a new one is."""

@@ -1,5 +1,6 @@
 """One home's problem with more or fewer parts: as `Microgrid-v0` and v1 show it, and as solvers see it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from microgrid_env.errors import InputError
 from microgrid_env.model.devices import battery, heater, house, tank
 from microgrid_env.model.names import UNCERTAINTIES
-from microgrid_env.model.parts import Parts
+from microgrid_env.model.parts.kinds import PLENTY, Parts
 
 if TYPE_CHECKING:
     from microgrid_env.model.problem import Problem
@@ -95,3 +96,16 @@ def compacted(problem: "Problem") -> "Problem":
     powered = {flow.control for flow, max_kw in zip(parts.flows, problem.flow_max_kw, strict=True) if max_kw}
     idle = [flow.name for flow in parts.flows if flow.control not in powered]
     return _rearranged(problem, parts.without([*np.array(parts.states)[is_zero], *idle]))
+
+
+def with_known_events(problem: "Problem", events: Mapping[str, np.ndarray]) -> "Problem":
+    """Limits that then cannot bind are left out, with the automatic flows that only those could raise."""
+    if not (calm := problem.parts.calm):
+        return problem
+    known = {name: np.zeros(problem.steps) + events.get(name, value) for name, value in calm.items()}
+    problem = replace(problem, parts=replace(problem.parts, events=()), series={**problem.series, **known})
+    can_bind = problem.limits.max_kw.min(axis=0) < PLENTY / 2
+    limits = tuple(limit for limit, binds in zip(problem.parts.limits, can_bind, strict=True) if binds)
+    raised = {name for limit in limits for name in limit.raises}
+    idle = [flow.name for flow in problem.parts.flows if flow.is_automatic and flow.name not in raised]
+    return _rearranged(problem, replace(problem.parts.without(idle), limits=limits))

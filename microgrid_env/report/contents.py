@@ -42,6 +42,7 @@ _CONTENTS: dict[str, list[Entry]] = {
     ],
     "backtest": [
         ("Cost by month", period.plot_monthly_cost, "A star marks a month that is not whole."),
+        ("Monthly peaks", period.plot_monthly_peaks, "The peak charge is on what is above the dotted line."),
         ("Cumulative saving", period.plot_cumulative_saving, "The steeper the line, the more a day saves."),
         *_COSTS,
         ("Import", period.plot_import_heat_map, "When each agent buys. A day that was left out is grey."),
@@ -66,7 +67,10 @@ _CONTENTS: dict[str, list[Entry]] = {
 
 def contents(results: Results) -> list[Entry]:
     """The figures of this kind of report, with one for each store that the home has."""
-    entries = _CONTENTS[results.kind]
+    has_peak = "peak" in devices_of(results)["costs"]
+    entries = [
+        each for each in _CONTENTS[results.kind] if has_peak or each[1] is not period.plot_monthly_peaks
+    ]
     if results.kind == "size":
         return entries
     stores: list[Entry] = [
@@ -78,8 +82,8 @@ def contents(results: Results) -> list[Entry]:
 
 
 _SHARED = {
-    "total": "The bill, plus charges for a cold room (discomfort), missing hot water (shortage), import "
-    "above the limit (excess) and stores that end emptier than they began (final).",
+    "total": "The bill, plus charges for a cold or hot room (discomfort), missing hot water (shortage), import "
+    "above the limit (excess), stores that end emptier than they began (final), and any others shown.",
     "bound": "It is shown the future, so no controller can be cheaper. A relaxed bound may be out of reach "
     "even with that knowledge, so it has costs and no flows.",
 }

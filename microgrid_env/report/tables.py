@@ -79,6 +79,21 @@ def _effort(row: Any) -> dict[str, str]:
     }
 
 
+def _outage_tables(rows: list[Any], title: str, more: Any = lambda _: {}) -> list[TextTable]:
+    columns = {
+        "hours down": "outage_hours",
+        "hours ridden out": "ridden_out_hours",
+        "kWh unserved": "unserved_kwh",
+    }
+    cells = [
+        {"agent": label(row), **more(row)}
+        | {header: figure(row[name], 2) for header, name in columns.items()}
+        for row in rows
+        if "outage_hours" in row
+    ]
+    return [_table(title, cells)] if cells else []
+
+
 def _comparison_tables(results: Results) -> list[TextTable]:
     tables = []
     for day, summary in results.summary.groupby("day", sort=False):
@@ -102,6 +117,7 @@ def _comparison_tables(results: Results) -> list[TextTable]:
         scenarios = counted(rows[0]["scenarios"], "scenario")
         title = f"{day}: mean cost in {results.currency} over {scenarios}, ± 95% interval"
         tables += [_table(title, totals), _table(f"{day}: the parts of that cost", parts)]
+        tables += _outage_tables(rows, f"{day}: outages in a mean scenario")
     effort = results.summary.groupby("agent", sort=False).agg(
         {"offline_seconds": "mean", "online_ms": "mean", "fallbacks": "sum"}
     )
@@ -141,16 +157,28 @@ def _backtest_tables(results: Results) -> list[TextTable]:
         }
         for row in rows
     ]
-    months = [
-        {"month": f"{month} ({counted(part['days'].iloc[0], 'day')})"}
-        | {f"{row.agent} ": figure(row.total, 2) for row in part.itertuples()}
-        for month, part in results.months.groupby("month")
-    ]
+
+    def by_month(column: str) -> list[dict[str, str]]:
+        return [
+            {"month": f"{month} ({counted(part['days'].iloc[0], 'day')})"}
+            | {
+                f"{agent} ": figure(value, 2)
+                for agent, value in zip(part["agent"], part[column], strict=True)
+            }
+            for month, part in results.months.groupby("month")
+        ]
+
     return [
         _table(f"{run['start']} to {run['end']}: cost per day in {currency}, ± 95% interval", daily),
         _table(f"Cost in {currency} over all {rows[0]['days']} days", parts),
         _table("The battery's saving against the same home with none, and the grid", energy),
-        _table(f"Total by month, in {currency}", months),
+        _table(f"Total by month, in {currency}", by_month("total")),
+        *(
+            [_table("Highest import by month, in kW", by_month("peak_import_kw"))]
+            if "peak" in summary
+            else []
+        ),
+        *_outage_tables(rows, "Outages"),
         _table("Effort", [{"agent": row["agent"]} | _effort(row) for row in rows]),
     ]
 
@@ -223,6 +251,7 @@ def _sizing_tables(results: Results) -> list[TextTable]:
     return [
         *(_gains_table(results, cases) for _, cases in finished(results).groupby("agent", sort=False)),
         _table(title, [_case_costs(row) for row in by_size.to_dict("records")]),
+        *_outage_tables(by_size[by_size["error"].isna()].to_dict("records"), "Outages", _size),
     ]
 
 

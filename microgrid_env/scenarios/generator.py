@@ -1,4 +1,4 @@
-"""Fresh scenarios for one day: built-in demand, and the day's PV with or without clouds."""
+"""Fresh scenarios for one day: built-in demand and events, and the day's PV with or without clouds."""
 
 from dataclasses import dataclass
 
@@ -27,9 +27,9 @@ class Generator:
                 "give the scenario files a pv_kw column."
             )
 
-    def blank(self, count: int) -> np.ndarray:
+    def blank(self, count: int, series: int = len(UNCERTAINTIES)) -> np.ndarray:
         """Room for `count` scenarios, by step, with the PV that all share already in place."""
-        uncertain_kw = np.zeros((len(self.weather.pv_kw), count, len(UNCERTAINTIES)))
+        uncertain_kw = np.zeros((len(self.weather.pv_kw), count, series))
         uncertain_kw[:, :, PV] = self.weather.pv_kw[:, None]
         return uncertain_kw
 
@@ -41,7 +41,22 @@ class Generator:
         if self.uncertain_sun and clear_kw is not None:
             fill_cloudy_pv(keys, homes, uncertain_kw, mean_kw, clear_kw, self.home.step_hours)
 
+    def events(self, keys: np.ndarray) -> dict[str, np.ndarray]:
+        if not (self.home.car or self.home.grid.outages):
+            return {}
+        from microgrid_env.scenarios.events import episode_events  # it loads SciPy
+
+        return episode_events(self.home, keys, len(self.weather.pv_kw))
+
+    def completed(self, given: Scenarios, seed: int, stream: Stream, notes: list[str]) -> Scenarios:
+        """With generated series for those of the home's events that `given` lacks."""
+        events = self.events(scenario_keys(seed, stream, len(given)))
+        if lacking := {name: values for name, values in events.items() if name not in given.events}:
+            spoken = dict.fromkeys("outages" if name == "grid_up" else "car sessions" for name in lacking)
+            notes.append(f"The scenarios have no {' or '.join(spoken)}, so those are generated.")
+        return given.with_events(lacking) if lacking else given
+
     def draw(self, count: int, seed: int, stream: Stream) -> Scenarios:
-        uncertain_kw = self.blank(count)
-        self.fill(scenario_keys(seed, stream, count), np.arange(count), uncertain_kw)
-        return Scenarios(*uncertain_kw.T)
+        uncertain_kw, keys = self.blank(count), scenario_keys(seed, stream, count)
+        self.fill(keys, np.arange(count), uncertain_kw)
+        return Scenarios(*uncertain_kw.T).with_events(self.events(keys))

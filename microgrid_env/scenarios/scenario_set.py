@@ -1,6 +1,7 @@
 """`Scenarios`: possible courses of load, hot water and PV over one horizon."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from microgrid_env.errors import InputError
 from microgrid_env.model.names import UNCERTAINTIES
+from microgrid_env.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -19,6 +21,8 @@ class Scenarios:
 
     In a backtest the scenarios are past days, and `age_days` has each value's age: 1 for the latest day.
     It is None where they are independent draws.
+
+    `events` has more such arrays, for a home with a car or outages: those that `Parts.calm` names.
     """
 
     load_kw: np.ndarray
@@ -33,6 +37,7 @@ class Scenarios:
         pv_kw: Any = 0.0,
         labels: Any = None,
         age_days: Any = None,
+        events: Mapping[str, Any] | None = None,
     ) -> None:
         shape = np.atleast_2d(load_kw).shape
         if len(shape) != 2 or 0 in shape:
@@ -45,6 +50,17 @@ class Scenarios:
         object.__setattr__(self, "labels", labels)
         if age_days is not None:
             object.__setattr__(self, "_age_days", _checked("age_days", age_days, shape))
+        events = {name: _checked(name, values, shape) for name, values in (events or {}).items()}
+        object.__setattr__(self, "_events", events)
+
+    @property
+    def events(self) -> dict[str, np.ndarray]:
+        return dict(vars(self).get("_events", {}))
+
+    def with_events(self, events: Mapping[str, Any]) -> "Scenarios":
+        """With these series added, or put in the place of its own."""
+        arrays = self.load_kw, self.hot_water_kw, self.pv_kw, self.labels, self.age_days
+        return Scenarios(*arrays, self.events | dict(events))
 
     @property
     def age_days(self) -> np.ndarray | None:
@@ -58,14 +74,14 @@ class Scenarios:
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         return self._part(rows, slice(None))
 
-    def _part(self, rows: Any, steps: slice) -> "Scenarios":
+    def _part(self, rows: Any, steps: Any) -> "Scenarios":
         load_kw, hot_water_kw, pv_kw = (getattr(self, name)[rows, steps] for name in UNCERTAINTIES)
         age_days = None if self.age_days is None else self.age_days[rows, steps]
-        return Scenarios(load_kw, hot_water_kw, pv_kw, self.labels[rows], age_days)
+        events = {name: values[rows, steps] for name, values in self.events.items()}
+        return Scenarios(load_kw, hot_water_kw, pv_kw, self.labels[rows], age_days, events)
 
-    def from_step(self, step: int) -> "Scenarios":
-        """What is left of each scenario from `step` on."""
-        return self._part(slice(None), slice(step, None))
+    def on_steps(self, steps: slice | np.ndarray) -> "Scenarios":
+        return self._part(slice(None), steps)
 
     @property
     def steps(self) -> int:
@@ -75,9 +91,20 @@ class Scenarios:
     def net_load_kw(self) -> np.ndarray:
         return self.load_kw - self.pv_kw
 
-    def by_step(self) -> np.ndarray:
-        """Shape (steps, scenarios, 3), the order in which a simulator reads them."""
-        return np.ascontiguousarray(np.stack([self.load_kw.T, self.hot_water_kw.T, self.pv_kw.T], axis=-1))
+    def by_step(self, problem: Problem | None = None) -> np.ndarray:
+        """Shape (steps, scenarios, 3), the order in which a simulator reads them.
+
+        With `problem`, the series of its events follow. One that these scenarios lack stays calm.
+        """
+        calm, events = problem.parts.calm if problem else {}, self.events
+        if problem and (unknown := [name for name in events if name not in calm]):
+            raise InputError(
+                f"The scenarios have {', '.join(unknown)}, which this home cannot meet. Give it a [car] or "
+                "[grid.outages], whichever that is for."
+            )
+        series = [self.load_kw, self.hot_water_kw, self.pv_kw]
+        series += [events.get(name, np.full_like(self.load_kw, value)) for name, value in calm.items()]
+        return np.ascontiguousarray(np.stack([each.T for each in series], axis=-1))
 
     def digests(self) -> np.ndarray:
         """A number per scenario that tells whether two sets share a day's demand."""

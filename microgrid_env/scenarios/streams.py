@@ -17,6 +17,7 @@ class Stream(IntEnum):
     TEST = 2
     CALENDAR = 3
     FORECAST = 4
+    MONTHS = 5
 
 
 def require_seed(seed: int) -> None:

@@ -20,6 +20,11 @@ class Weather:
     pv_kw: np.ndarray
     clear_pv_kw: np.ndarray | None = None
 
+    @property
+    def month(self) -> int:
+        """That of the built-in day of this name, or 0."""
+        return int(_RECIPES[self.name].date[5:7]) if self.name in _RECIPES else 0
+
 
 class _Recipe(NamedTuple):
     date: str

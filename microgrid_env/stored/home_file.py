@@ -17,7 +17,7 @@ from microgrid_env.stored.format_version import require_format
 
 
 def load_home(home: str | Path | Home = "paper") -> Home:
-    """A preset (`paper`, `solarhome`, `modern`) or a TOML file. A `Home` is returned as it is."""
+    """A preset (`paper`, `solarhome`, `modern`, `full`) or a TOML file. A `Home` is returned as it is."""
     if isinstance(home, Home):
         return home
     if isinstance(home, str) and home in PRESETS:

@@ -46,6 +46,8 @@ def _figures(column: str, values: pd.Series, series: Series) -> str:
     if column in POWERS:
         array = f" for {series.pv_peak_kw:g} kWp" if column == "pv_kw" and series.pv_peak_kw else ""
         return f"{total:,.3f} kWh{array}, peak {values.max():.3f} kW"
+    if column == "grid_up":
+        return f"down for {(1 - values).sum() * (series.step / pd.Timedelta(hours=1)):,.1f} h"
     if column in IRRADIANCES:
         return f"{total / 1000:,.3f} kWh/m2, peak {values.max():.0f} W/m2"
     unit = "C" if column in TEMPERATURES else "m/s"

@@ -9,8 +9,8 @@ from support import PAPER, measure, measured_frame
 
 import microgrid_env as mg
 from agents import OracleAgent, SDDPAgent
-from microgrid_env.model.declaration import Device, FlowTerms, StoreTerms, Worth
-from microgrid_env.model.parts import Draw, Flow, Limit, Shortfall, Store
+from microgrid_env.model.parts.declaration import Device, FlowTerms, StoreTerms, Worth
+from microgrid_env.model.parts.kinds import Draw, Flow, Limit, Shortfall, Store
 
 PRICES = np.array([0.1, 0.3, 0.1, 0.5, 0.5, 0.2, 0.6, 0.6])
 COLD_KW = np.array([0, 0, 0.5, 1, 3, 0, 2, 6.0])
@@ -34,7 +34,7 @@ class IceStore(Device):
         model.add(Draw(ice.name, "cold_kw", "thaw_price", "thaw"), cold_kw=cold_kw, thaw_price=2.0)
         too_full = Shortfall(ice.name, "most_ice_kwh", "frost_price", "frost", "ice_margin_kwh", sign=-1.0)
         model.add(too_full, most_ice_kwh=5.0, frost_price=0.05)
-        model.add(Limit((("charge_kw", 1.0), ("chiller_kw", 1.0)), "fuse_kw"), fuse_kw=FUSE_KW)
+        model.add(Limit((("charge_kw", 1.0), ("chiller_kw", 1.0)), FUSE_KW, cuts=("charge_kw",)))
 
 
 class IcyHome(mg.Home):

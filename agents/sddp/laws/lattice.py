@@ -15,6 +15,9 @@ POINT = np.dtype(
         ("hot_water_kw", float),
         ("regime", np.int64),
         ("shocks_kw", float, (SHOCKS,)),
+        # What a real decision knows beyond the law, for its limits: of the net load, and of the PV.
+        ("net_error_kw", float),
+        ("pv_error_kw", float),
     ],
     align=True,
 )
@@ -51,17 +54,10 @@ class Lattice(NamedTuple):
 
 def put_law(row: np.ndarray, law: Law, regime: Any = 0, shocks_kw: Any = 0.0) -> None:
     """Write `law` into one row of a lattice. `regime` is one number, or one per point."""
-    points = np.empty(len(law.probability), POINT)
+    points = np.zeros(len(law.probability), POINT)
     points["probability"], points["net_load_kw"], points["hot_water_kw"] = law
     points["regime"], points["shocks_kw"] = regime, shocks_kw
     row[: len(points)] = points[np.lexsort([law.net_load_kw, law.hot_water_kw, points["regime"]])]
-
-
-def seen_points(net_load_kw: Any, regime: Any = 0, shocks_kw: Any = 0.0) -> np.ndarray:
-    """The points that real decisions come after."""
-    points = np.zeros(np.size(net_load_kw), POINT)
-    points["net_load_kw"], points["regime"], points["shocks_kw"] = net_load_kw, regime, shocks_kw
-    return points
 
 
 NOTHING = Law(np.ones(1), np.zeros(1), np.zeros(1))

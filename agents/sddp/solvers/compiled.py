@@ -113,7 +113,7 @@ class CompiledSolver(StageSolver):
         self.work = np.zeros(1, work_type(stages["drift"].shape[1]))
         # Tiny, distinct costs on the flows break ties without moving the bound.
         self.work["count"] = count = flows + BOUND_COUNT
-        self.work["cost"][0, :count] = [*(1e-9 * np.sqrt(np.arange(2, flows + 2))), *[1.0] * BOUND_COUNT]
+        self.work["tie_cost"][0, :count] = [*(1e-9 * np.sqrt(np.arange(2, flows + 2))), *[1.0] * BOUND_COUNT]
         self.work["pivot_limit"] = PIVOT_LIMIT
         self._optima = np.zeros((lattice.seen.shape[2], 3, states + 1))
         self._backward_passes = 0

@@ -11,6 +11,7 @@ from agents.sddp.laws.lattice import SHOCKS, Lattice
 from agents.sddp.risk import MeanCVaR, risk_weights
 from agents.sddp.solvers.interface import Path, Solution, StageSolver, drawn_point, move_on
 from agents.sddp.solvers.tangents import Scratch
+from agents.sddp.stages import write_stage_room
 
 _THROUGHPUT_COST = 1e-9  # keeps the battery from charging and discharging at once where that is free
 
@@ -29,7 +30,9 @@ class _StageModel:
         weight = (1 - risk.weight) * points["probability"]
 
         self._given = program.columns((2 * states + 1,))  # the state, and what the seen point adds to q
-        self._flows = program.columns((stage["flows"],), _THROUGHPUT_COST, high=stage["flow_max_kw"][flows])
+        self._flows = program.columns(
+            (stage["flows"],), _THROUGHPUT_COST + stage["flow_price"][flows], high=stage["flow_max_kw"][flows]
+        )
         low, high, drift, transition, reach = (
             stage[name][: states + 1] for name in ("state_min", "state_max", "drift", "transition", "reach")
         )
@@ -39,8 +42,9 @@ class _StageModel:
         program.put(dynamics[:, None], self._given[:states], -transition[:, :states])
         program.put(dynamics, self._given[states:], -1.0)
         program.put(dynamics[:, None], self._flows, -reach[:, flows])
-        within = program.rows((stage["limits"],), high=stage["limit_max_kw"][limits])
-        program.put(within[:, None], self._flows, stage["limit_weights"][limits, flows])
+        self._within = program.rows((stage["limits"],))
+        program.put(self._within[:, None], self._flows, stage["on_flows"][limits, flows])
+        program.put(self._within[:, None], self._q[:-1], stage["on_states"][limits, :states])
         entries, sign, aim, price = (
             stage[f"shortfall_{name}"][shortfalls] for name in ("state", "sign", "aim", "price")
         )
@@ -62,7 +66,9 @@ class _StageModel:
             draw_kwh.shape, np.outer(weight, price), high=np.where(draw_kwh > 0, np.inf, 0)
         )
         self._after_draw = np.tile(self._q[:-1], (len(points), 1))
-        self._after_draw[:, drawn] = program.columns(draw_kwh.shape)
+        self._after_draw[:, drawn] = program.columns(
+            draw_kwh.shape, high=np.maximum(high[drawn] - draw_kwh, 0)
+        )
         drawing = program.rows(draw_kwh.shape, draw_kwh, draw_kwh)
         program.put(drawing, self._q[drawn])
         program.put(drawing, shortage)
@@ -101,6 +107,15 @@ class _StageModel:
         state = np.clip(state, *(self._stage[name][: len(state)] for name in ("floor", "state_max")))
         given = np.concatenate([state, self._shifts(seen), [seen["net_load_kw"]]])
         self._solver.bound_columns(self._given, given, given)
+        if len(self._within):
+            room_kw, flow_max_kw = np.zeros(len(self._stage["drift"])), self._stage["flow_max_kw"].copy()
+            write_stage_room(self._stage, self._points, seen, room_kw, flow_max_kw)
+            self._solver.bound_rows(
+                self._within, np.full(len(self._within), -np.inf), room_kw[: len(self._within)]
+            )
+            self._solver.bound_columns(
+                self._flows, np.zeros(len(self._flows)), flow_max_kw[: len(self._flows)]
+            )
         solution = self._solver.solve()
         values, slope = (
             np.array(solution.col_value),

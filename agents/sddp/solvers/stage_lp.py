@@ -17,7 +17,7 @@ from agents.sddp.laws.lattice import SHOCKS, Lattice
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.solvers import simplex
 from agents.sddp.solvers.tangents import Scratch, bill_tangent, future_tangent, point_count
-from agents.sddp.stages import BOUND_COUNT
+from agents.sddp.stages import BOUND_COUNT, write_stage_room
 from microgrid_env import jit
 
 BILL, SHORTFALLS, FUTURE = range(BOUND_COUNT)
@@ -66,6 +66,7 @@ def work_type(room: int) -> np.dtype:
             *simplex.basis_fields(room),
             *((name, float, (room,)) for name in ("q_idle", "q", "slope", "seen", "change")),
             *((name, float, (room,)) for name in ("state", "state_slope", "node_slope")),
+            *((name, float, (room,)) for name in ("tie_cost", "flow_max_kw", "room_kw")),
             ("row_slopes", float, (room, room)),
             ("row_intercepts", float, (room,)),
             ("row_kinds", np.int64, (room,)),
@@ -165,7 +166,7 @@ def _start(model: Model, step: int, regime: int, count: int, work: Any) -> None:
         for place in range(flows, work.count):
             marginal -= work.rows[place, flow]
         sign = 1.0 if marginal >= 0 else -1.0
-        work.z[flow] = 0.0 if marginal >= 0 else stage.flow_max_kw[flow]
+        work.z[flow] = 0.0 if marginal >= 0 else work.flow_max_kw[flow]
         work.rows[flow, flow], work.inverse[flow, flow] = sign, sign
         work.rhs[flow], work.dual[flow] = -work.z[flow], sign * marginal
         _record_row(work, flow, 0.0, OTHER)
@@ -178,13 +179,17 @@ def _start(model: Model, step: int, regime: int, count: int, work: Any) -> None:
 def _violated_sum(stage: Any, work: Any) -> float:
     """As `_violated_limit`, for the limits on sums of flows."""
     for limit in range(stage.limits):
-        total_kw = 0.0
-        for flow in range(len(work.z)):
-            work.entering[flow] = -stage.limit_weights[limit, flow]
-            total_kw -= work.entering[flow] * work.z[flow]
-        if total_kw > stage.limit_max_kw[limit] + TOLERANCE:
-            work.slope[:] = 0
-            return -stage.limit_max_kw[limit]
+        flows_kw, above_kw = 0.0, -work.room_kw[limit]
+        for entry in range(len(work.z)):
+            flows_kw += stage.on_flows[limit, entry] * work.z[entry]
+            above_kw += stage.on_states[limit, entry] * work.q[entry]
+        if flows_kw + above_kw > TOLERANCE:
+            for entry in range(len(work.q)):
+                work.slope[entry] = stage.on_states[limit, entry]
+            rhs = _write_row(stage, work, NO_BOUND, above_kw)[0]
+            for flow in range(len(work.z)):
+                work.entering[flow] -= stage.on_flows[limit, flow]
+            return rhs
     return np.nan
 
 
@@ -194,7 +199,7 @@ def _violated_limit(stage: Any, work: Any) -> float:
     flows = stage.flows
     worst, index, sign = TOLERANCE, -1, 0.0
     for flow in range(flows):
-        below, above = -work.z[flow], work.z[flow] - stage.flow_max_kw[flow]
+        below, above = -work.z[flow], work.z[flow] - work.flow_max_kw[flow]
         if max(below, above) > worst:
             worst, index, sign = max(below, above), flow, 1.0 if below > above else -1.0
     for entry in range(stage.states):
@@ -209,7 +214,7 @@ def _violated_limit(stage: Any, work: Any) -> float:
         return _write_row(stage, work, NO_BOUND, worst)[0]
     work.entering[:] = 0
     work.entering[index] = sign
-    return 0.0 if sign > 0 else -stage.flow_max_kw[index]
+    return 0.0 if sign > 0 else -work.flow_max_kw[index]
 
 
 @jit.inlined
@@ -290,7 +295,13 @@ def solve_stage(model: Model, step: int, state: np.ndarray, seen: Any, again: bo
     """
     stage, work, regime = model.stages[step], model.work[0], seen.regime
     states, count = stage.states, point_count(model.lattice.unseen[step, regime])
+    again = again and not stage.limits
     if not again:
+        for flow in range(len(work.z)):
+            work.cost[flow] = work.tie_cost[flow] + stage.flow_price[flow]
+            work.flow_max_kw[flow] = stage.flow_max_kw[flow]
+        if stage.limits:
+            write_stage_room(stage, model.lattice.unseen[step, regime], seen, work.room_kw, work.flow_max_kw)
         for entry in range(states):
             work.state[entry] = min(max(state[entry], stage.floor[entry]), stage.state_max[entry])
         for entry in range(states + 1):

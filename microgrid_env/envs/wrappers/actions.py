@@ -31,8 +31,8 @@ def _action_table(env: Any, levels: int | Sequence[int]) -> np.ndarray:
             f"levels must be a whole number from 2 to {MOST_LEVELS}, or one each for "
             f"{', '.join(name.removesuffix('_kw') for name in controls)}, not {levels!r}."
         )
-    has_power = np.bincount(problem.flows.control, problem.flow_max_kw, len(controls)) > 0
-    idle = -np.bincount(problem.flows.control, 2 * problem.flows.offset, len(controls)) + 0.0
+    has_power = np.bincount(problem.flows.control, problem.flow_max_kw, len(controls) + 1)[:-1] > 0
+    idle = -np.bincount(problem.flows.control, 2 * problem.flows.offset, len(controls) + 1)[:-1] + 0.0
     choices = [
         np.linspace(-1, 1, count) if there else [off]
         for count, there, off in zip(np.broadcast_to(counts, len(controls)), has_power, idle, strict=True)

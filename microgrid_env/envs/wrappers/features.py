@@ -16,7 +16,7 @@ from gymnasium.spaces import Box, Dict
 from microgrid_env.envs.wrappers.layout import Entry, Layout
 from microgrid_env.errors import InputError
 from microgrid_env.model.names import OBS_STEP
-from microgrid_env.model.parts import Parts
+from microgrid_env.model.parts.kinds import Parts
 from microgrid_env.model.problem import Problem
 
 LOOK_AHEAD_HOURS = (0.5, 1.0, 2.0, 4.0, 8.0)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_env.model.parts import Parts
+from microgrid_env.model.parts.kinds import Parts
 from microgrid_env.model.problem import Problem
 
 # Usual sizes, chosen so that a difference that matters to the cost is not much below 1 once scaled.
@@ -70,6 +70,7 @@ def env_layout(problem: Problem, space: Box) -> Layout:
         usual[store.name] = (start, store.spread) if store.spread else _span(low, high)
     for each in parts.shortfalls:
         usual[each.target] = problem.by_step(each.target).mean(), usual[each.store][1]
+    usual |= {name: (0, size) for event in parts.events for name, (_, size) in event.shown.items()}
     for name in (name for name in parts.shown if name not in usual):
         usual[name] = _span(problem.by_step(name).min(), problem.by_step(name).max())
     entries = [

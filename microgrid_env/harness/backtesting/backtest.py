@@ -41,7 +41,7 @@ class _Idle:
 def _baselines(entrants: list[Entrant], schedule: Schedule) -> dict[Entrant, Task]:
     """The run that each agent's saving is measured against. A saved policy, tied to its battery, has none."""
     bare = replace(schedule, measured=schedule.measured.resized(0.0), period=schedule.period.resized(0.0))
-    if not bare.period.problem.compact.parts.flows:  # nothing is left to control, so one run serves all
+    if not bare.period.problem.compact.parts.controls:  # nothing is left to control, so one run serves all
         idle = Entrant("idle", _Idle, {"controls": len(bare.period.problem.parts.controls)})
         return dict.fromkeys(entrants, Task(idle, bare, "the home with no battery"))
     return {each: Task(each, bare, f"{each.name} with no battery") for each in entrants if each.learns}

@@ -10,9 +10,9 @@ from microgrid_env.inputs.columns import generated_demand_kw
 from microgrid_env.inputs.forecasts import WEATHER, day_ahead_forecasts, true_series
 from microgrid_env.inputs.measurements import local_clock
 from microgrid_env.model.assembly import Conditions, make_problem
+from microgrid_env.model.clock import MINUTES_PER_DAY, Clock
 from microgrid_env.model.names import UNCERTAINTIES
 from microgrid_env.model.problem import Problem
-from microgrid_env.model.schedules import MINUTES_PER_DAY, Clock
 from microgrid_env.scenarios.scenario_set import Scenarios
 
 PLAN_HOURS = 48
@@ -123,7 +123,7 @@ class Briefings:
         problem = make_problem(
             home,
             Conditions(**columns),
-            replace(clock, day=np.zeros_like(clock.day)),
+            replace(clock, is_one_day=True),
             days_after=None
             if home.final_cost and not steps_after
             else max(steps_after, 0) * home.step_hours / 24,
@@ -140,8 +140,9 @@ class Briefings:
             )
             lookup = self._measured.step_by_slot[days, clock.minute // self._home.step_minutes]
             rows, age_days = {name: self._truth[name][lookup] for name in UNCERTAINTIES}, past[-1] + 1 - days
+            events = {name: values[0, lookup] for name, values in self._measured.actual.events.items()}
         else:
-            rows, age_days = self._built_in(clock), None
+            rows, age_days, events = self._built_in(clock), None, {}
         for name in (name for name in UNCERTAINTIES if name in self._forecasts):
             forecast, today = self._forecasts[name], slice(len(steps))
             if self._is_foreseen(name):
@@ -150,7 +151,7 @@ class Briefings:
                 rows[name][:, today] = moved_by_forecast(
                     rows[name][:, today], forecast[lookup[:, today]], forecast[steps]
                 )
-        return Scenarios(**rows, age_days=age_days)
+        return Scenarios(**rows, age_days=age_days, events=events)
 
     def _built_in(self, clock: Clock) -> dict[str, np.ndarray]:
         """With no history at all. These made-up dates, in the year 1, are no measured day's."""

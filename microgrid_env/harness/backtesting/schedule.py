@@ -120,7 +120,8 @@ def make_schedule(
         raise InputError(f"forecast must be one of {', '.join(MODES)}, not {forecast!r}.")
     first = _start_date(measured, start, history)
     last = measured.dates[-1] if days is None else first + datetime.timedelta(int(days) - 1)
-    period, notes = measured.between(first, last), []
+    period = measured.between(first, last)
+    notes = list(period.notes[len(measured.notes) :])
     if days and len(period.dates) < days:
         notes.append(f"{days} days were asked for, and the data has {len(period.dates)} of them whole.")
     before = measured.dates.index(period.dates[0])

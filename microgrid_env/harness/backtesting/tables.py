@@ -9,7 +9,7 @@ from microgrid_env.harness.backtesting.period_play import Run
 from microgrid_env.harness.comparing import statistics
 from microgrid_env.harness.comparing.agent_rows import effort_fields, effort_notes
 from microgrid_env.harness.playing.entrants import Entrant
-from microgrid_env.harness.playing.rollout import step_frame
+from microgrid_env.harness.playing.rollout import outage_totals, step_frame
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.names import GRID_FLOWS
 from microgrid_env.stored.results import Results
@@ -26,10 +26,12 @@ def _daily(period: Measurements, steps: pd.DataFrame, bare: Run | None) -> pd.Da
     days["total"] = days[list(parts.costs)].sum(axis=1)
     days["saving"] = by_day(bare.rollout.costs(parts)[0].sum(axis=1)) - days["total"] if bare else np.nan
     power_kw = {name: steps[name] for name in (*GRID_FLOWS, "pv_kw")}
-    used = [flow.control for flow in parts.flows if flow.role not in ("charge", "discharge")]
+    used = [flow.control for flow in parts.flows if flow.role in ("thermostat", "refill", "fill")]
     power_kw["consumption_kw"] = sum((steps[name] for name in used), steps["load_kw"])
     for name, values in power_kw.items():
         days[f"{name}h"] = by_day(values) * period.home.step_hours
+    if "unserved_kw" in steps:
+        days["consumption_kwh"] -= by_day(steps["unserved_kw"]) * period.home.step_hours
     return days
 
 
@@ -57,6 +59,7 @@ def _row(period: Measurements, run: Run, steps: pd.DataFrame, days: pd.DataFrame
         else np.nan,
         "peak_import_kw": steps["import_kw"].max(),
         "battery_cycles": _battery_cycles(period, steps),
+        **outage_totals(run.rollout.records, period.problem, period.actual),
         **effort_fields(run.rollout.tally, len(steps), run.is_bound, run.controller),
     }
 
@@ -99,6 +102,8 @@ def backtest_results(
         .drop(columns="date")
         .groupby(["agent", "month"], sort=False)
     )
+    months, all_steps = by_month.sum(min_count=1).reset_index(), _stacked(steps)
+    peaks = all_steps.groupby(["agent", all_steps["date"].str[:7]], sort=False)["import_kw"].max()
     return Results(
         "backtest",
         pd.DataFrame(rows.values()),
@@ -106,6 +111,6 @@ def backtest_results(
         tuple(dict.fromkeys(notes)),
         pairs=pd.DataFrame(statistics.paired_rows(totals, statistics.correlated_half_width)),
         days=daily,
-        months=by_month.sum(min_count=1).reset_index(),
-        steps=_stacked(steps),
+        months=months.assign(peak_import_kw=peaks.to_numpy()),
+        steps=all_steps,
     )

@@ -25,7 +25,7 @@ from microgrid_env.harness.playing.hooks import (
     silent,
 )
 from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
-from microgrid_env.harness.playing.rollout import is_bound, play_scenarios, step_frame
+from microgrid_env.harness.playing.rollout import is_bound, outage_totals, play_scenarios, step_frame
 from microgrid_env.inputs.day import Day, load_day
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
@@ -36,7 +36,7 @@ from microgrid_env.stored.results import Results
 # Each block of scenarios gets its own copy of the trained agent. The blocks are the same however the work is
 # spread, so even an agent with a memory gives results that do not depend on `jobs`.
 BLOCK = 250
-Block = tuple[np.ndarray, np.ndarray, Counter[str]]
+Block = tuple[np.ndarray, np.ndarray, Counter[str], dict[str, float]]
 
 
 @dataclass
@@ -54,7 +54,12 @@ def _play_block(
     agent: Any, name: str, problem: Problem, scenarios: Scenarios, entropy: tuple[int, int], kept: int
 ) -> Block:
     rollout = play_scenarios(name, agent, problem, scenarios, entropy)
-    return rollout.costs(problem.parts).sum(axis=1), rollout.records[:kept].copy(), rollout.tally
+    return (
+        rollout.costs(problem.parts).sum(axis=1),
+        rollout.records[:kept].copy(),
+        rollout.tally,
+        outage_totals(rollout.records, problem, scenarios),
+    )
 
 
 def _play_blocks(
@@ -105,6 +110,7 @@ def _assess(
     row = {"day": day.name, "agent": entrant.name, "scenarios": len(costs), **costs.mean()}
     row |= {f"{name}_ci95": statistics.half_width(costs[name].to_numpy()) for name in costs}
     row |= {"worst_5_percent": statistics.worst_mean(costs["total"].to_numpy()), "score": np.nan}
+    row |= {name: sum(block[3][name] for block in blocks) / len(costs) for name in blocks[0][3]}
     row |= effort_fields(tally, len(costs) * day.problem.steps, is_bound(agent), agent_controller(agent))
     row |= {key: value for key, value in agent_diagnostics(entrant.name, agent).items() if key not in row}
 

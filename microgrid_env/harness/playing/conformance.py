@@ -30,7 +30,7 @@ def _actions(
     name: str, agent: Any, problem: Problem, scenarios: Scenarios, *, batch: bool = False
 ) -> np.ndarray:
     """What the agent asks for, before any clipping, by step and scenario."""
-    simulator, actions = Simulator(problem, scenarios.by_step()), []
+    simulator, actions = Simulator(problem, scenarios), []
     learn(name, agent, "reset")
     obs = simulator.observe()
     for step in range(problem.steps):
@@ -67,7 +67,9 @@ class _Trial:
 
     def valid_actions(self) -> None:
         usual = self.day.problem
-        is_temperature = [each.spread and each.name not in usual.padding for each in usual.parts.stores]
+        is_temperature = [
+            each.name.endswith("_c") and each.name not in usual.padding for each in usual.parts.stores
+        ]
         worst = np.array([FREEZING_C if each else 0.0 for each in is_temperature])
         starts = {"the usual start": None, "empty stores and a freezing house": replace(usual, start=worst)}
         for start, problem in starts.items():

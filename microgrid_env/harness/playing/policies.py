@@ -95,7 +95,7 @@ def _differing(ours: Any, theirs: Any, key: str) -> Iterator[str]:
 
 def _spoken(value: Any) -> str:
     if isinstance(value, tuple):
-        return f"{len(value)} periods"
+        return f"{len(value)} periods" if value and isinstance(value[0], dict) else str(list(value))
     return "absent" if value is None else "present" if isinstance(value, dict) else str(value)
 
 

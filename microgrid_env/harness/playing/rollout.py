@@ -18,7 +18,7 @@ from microgrid_env.harness.playing.hooks import (
     seeded_globals,
 )
 from microgrid_env.model.names import OBS_STEP, UNCERTAINTIES
-from microgrid_env.model.parts import Parts
+from microgrid_env.model.parts.kinds import Parts
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
@@ -50,7 +50,7 @@ class Player:
         self, name: str, agent: Any, problem: Problem, scenarios: Scenarios, *, batch: bool = False
     ) -> None:
         self.name, self.agent, self._batch, self._scenarios = name, agent, batch, scenarios
-        self.simulator = Simulator(problem, scenarios.by_step())
+        self.simulator = Simulator(problem, scenarios)
         shape = len(scenarios), problem.steps, len(problem.parts.recorded)
         self.rollout = Rollout(np.empty(shape), Counter())
         self._obs = self.simulator.observe()
@@ -129,9 +129,25 @@ def play_scenarios(
 
 def step_frame(records: np.ndarray, problem: Problem, scenarios: Scenarios) -> pd.DataFrame:
     """A row per scenario and step: the state before it, the applied control, the flows, prices and costs."""
-    parts, known = problem.parts, [name for name in problem.parts.shown if name not in UNCERTAINTIES]
+    parts, known = (
+        problem.parts,
+        [name for name in problem.parts.shown if name not in problem.parts.uncertain],
+    )
     columns = dict(zip(parts.recorded, records.reshape(-1, records.shape[-1]).T, strict=True))
     costs = {name: columns.pop(name) for name in parts.costs}
-    columns |= {name: getattr(scenarios, name)[: len(records)].ravel() for name in UNCERTAINTIES}
+    for name, values in zip(parts.uncertain, scenarios.by_step(problem).T, strict=True):
+        if name in (*UNCERTAINTIES, *parts.shown):
+            columns[name] = values[: len(records)].ravel()
     columns |= {name: np.tile(problem.by_step(name), len(records)) for name in (*known, "clock_hours")}
     return pd.DataFrame(columns | costs)
+
+
+def outage_totals(records: np.ndarray, problem: Problem, scenarios: Scenarios) -> dict[str, float]:
+    """Over all the scenarios. An hour is ridden out if the grid is down and all of the load is met."""
+    if "grid_up" not in problem.parts.calm:
+        return {}
+    is_down = scenarios.events.get("grid_up", np.ones(records.shape[:2])) == 0
+    unserved_kw = records[..., problem.parts.recorded.index("unserved_kw")]
+    steps = is_down, np.where(np.isnan(unserved_kw), np.nan, is_down & (unserved_kw < 1e-6)), unserved_kw
+    names = "outage_hours", "ridden_out_hours", "unserved_kwh"
+    return {name: float(each.sum()) * problem.step_hours for name, each in zip(names, steps, strict=True)}

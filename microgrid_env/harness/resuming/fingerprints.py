@@ -46,6 +46,7 @@ def inputs_record(measured: Measurements, settings: dict[str, Any]) -> dict[str,
     arrays |= {f"forecast of {name}": values for name, values in measured.forecasts.items()}
     arrays |= {
         "actual": measured.actual.by_step(),
+        **measured.actual.events,
         "utc": measured.times.as_unit("s").asi8,
         "clock": measured.times.tz_localize(None).as_unit("s").asi8,
     }

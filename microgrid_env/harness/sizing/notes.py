@@ -48,7 +48,12 @@ def assumptions(home: Home, asked: Sequence[Case], purchase: Purchase) -> Iterat
                 f"Every size charges at up to {battery.charge_kw:g} kW and discharges at up to "
                 f"{battery.discharge_kw:g} kW."
             )
-        free_kwh = (battery.start_fraction - battery.min_fraction) * largest_kwh
+        if battery.wear_per_kwh and purchase.is_priced:
+            yield (
+                "Savings are net of the battery's wear, and the payback counts its price too, so its life is "
+                "paid for twice. Add the `wear` of each case back, or set wear_per_kwh = 0."
+            )
+        free_kwh = (min(battery.start_fraction, battery.max_fraction) - battery.min_fraction) * largest_kwh
         if free_kwh > 0 and not home.final_cost:
             yield (
                 f"A battery starts with up to {free_kwh:g} kWh that it need not put back, as the home has "

@@ -23,7 +23,7 @@ POWERS = (
 TEMPERATURES = ("outdoor_c", "outdoor_forecast_c")
 PRICES = ("import_price", "export_price")
 IRRADIANCES = ("ghi_wm2", "dhi_wm2", "dni_wm2", "poa_wm2")
-TIDY_COLUMNS = (*POWERS, *PRICES, *TEMPERATURES, *IRRADIANCES, "wind_ms")
+TIDY_COLUMNS = (*POWERS, *PRICES, *TEMPERATURES, *IRRADIANCES, "wind_ms", "grid_up")
 GRID = "grid_kw"  # Import minus export, which the reader splits into the two.
 
 # The names that `--column` and the sources use: a tidy column without its unit.
@@ -91,8 +91,9 @@ _UNITS: dict[str, tuple[dict[str, Unit], tuple[str, ...]]] = {
     **dict.fromkeys(IRRADIANCES, (_IRRADIANCE_UNITS, ("W/m2", "Wh/m2"))),
     **dict.fromkeys(TEMPERATURES, (_TEMPERATURE_UNITS, ("C", "F", "K"))),
     "wind_ms": (_WIND_UNITS, ("m/s", "km/h", "mph")),
+    "grid_up": (dict.fromkeys(["", "share"], Unit()), ("share",)),
 }
-_UNIT_NAMES = {name for units, _ in _UNITS.values() for name in units}
+_UNIT_NAMES = {name for units, _ in _UNITS.values() for name in units} - {"", "share"}
 
 # A header is understood only if every word in it is known: "Heat pump consumption" is not the load.
 _FILLER = re.compile(
@@ -120,6 +121,7 @@ _WORDS = {
     "dni_wm2": r"dni|direct_normal(_irradiance|_radiation)?",
     "poa_wm2": r"poa(_global|_irradiance)?|plane_of_array(_irradiance)?",
     "wind_ms": r"wind(_speed)?",
+    "grid_up": r"grid_up",
 }
 _WORDS |= {name: f"({_WORDS[of]})_forecast" for name, of in FORECASTS.items()}
 _REGISTER_WORDS = {"register", "cumulative", "lifetime", "counter"}

@@ -23,6 +23,7 @@ from microgrid_env.importing.times.parsing import DAY, show_duration
 # Beyond these, a value is a logger's mark for "missing", such as -999 or 9999.
 _LIMITS = {
     **dict.fromkeys((*POWERS, GRID), (-900.0, 900.0)),
+    "grid_up": (0.0, 1.0),
     **dict.fromkeys(IRRADIANCES, (-50.0, 2000.0)),
     **dict.fromkeys(PRICES, (-1e6, 1e6)),
     **dict.fromkeys(TEMPERATURES, (-90.0, 65.0)),

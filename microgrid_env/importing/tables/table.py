@@ -11,6 +11,7 @@ import pandas as pd
 
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import counted, quote
+from microgrid_env.importing.options import ReadOptions
 from microgrid_env.importing.tables.cells import MISSING, is_number, is_value, key, same_name
 from microgrid_env.importing.tables.decimals import find_decimal_mark, parse_numbers
 from microgrid_env.importing.tables.rows import Row, Sheet, read_sheet
@@ -51,7 +52,11 @@ class Table:
 
 
 def read_numbers(
-    path: str | Path, required: Sequence[str], optional: Sequence[str] = (), labels: Sequence[str] = ()
+    path: str | Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    labels: Sequence[str] = (),
+    options: ReadOptions | None = None,
 ) -> pd.DataFrame:
     """The named columns of a table, as floats, indexed by line number.
 
@@ -59,7 +64,8 @@ def read_numbers(
     they are also in `required`. An empty cell gives NaN. `attrs["notes"]` lists what was skipped or assumed.
     """
     wanted = list(dict.fromkeys([*required, *optional, *labels]))
-    sheet = read_sheet(path)
+    options = options or ReadOptions()
+    sheet = read_sheet(path, options.encoding)
     table = cut_table(sheet, _row_naming(sheet, wanted, required))
     columns = {name: column for name in wanted if (column := _named_column(table, name)) is not None}
     if absent := [name for name in required if name not in columns]:

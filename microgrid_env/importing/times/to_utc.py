@@ -72,7 +72,7 @@ def place_rows(
     if direction.sum() < 0:
         rows = rows[::-1]
         times, idle = times[rows], idle[rows]
-    early, late = _readings(times.stamps, zone)
+    early, late = utc_readings(times.stamps, zone)
     if marks_end:
         early, late = _ends_on_the_old_clock(times.stamps, zone, early, late)
     # A skipped time is read with the offset from before the change, which makes it the later instant.
@@ -84,7 +84,7 @@ def place_rows(
     return Placed(rows[order], utc_ms[order], None if duration_ms is None else duration_ms[order])
 
 
-def _readings(stamps: Stamps, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
+def utc_readings(stamps: Stamps, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
     """Each stamp in UTC by the offset before a change of clock, and by the one after: mostly the same."""
     stated = ~np.isnan(stamps.offset_ms)
     if stated.all():
@@ -105,7 +105,7 @@ def _ends_on_the_old_clock(
     stamps: Stamps, zone: tzinfo, early: np.ndarray, late: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Some meters end the repeated hour at 03:00 twice, where others write 02:00 and then 03:00."""
-    before = _readings(Stamps(stamps.wall_ms - 1, stamps.offset_ms), zone)
+    before = utc_readings(Stamps(stamps.wall_ms - 1, stamps.offset_ms), zone)
     closing = stamps.wall_ms[(before[0] < before[1]) & (early == late)]
     if len(closing) == len(set(closing)):
         return early, late
@@ -170,7 +170,7 @@ def _durations(
     inclusive = np.where(on_clock % (5 * MINUTE) == 4 * MINUTE, MINUTE, 0)
     inclusive = np.where(on_clock % MINUTE >= 59 * SECOND, -on_clock % MINUTE, inclusive)
     bounded = Stamps(np.clip(ends.wall_ms, _FIRST_MS, _LAST_MS), ends.offset_ms)
-    early, late = _readings(bounded, zone)
+    early, late = utc_readings(bounded, zone)
     stated = ~np.isnan(ends.offset_ms)
     readings = np.stack([early - utc_ms, late - utc_ms, np.where(stated, 0, on_clock)])
     durations = np.where(readings > 0, readings, _LAST_MS).min(axis=0) + inclusive

@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from microgrid_env.model.declaration import Declaration, Device, FlowTerms, Worth
 from microgrid_env.model.devices.house import INDOOR, WALL
-from microgrid_env.model.parts import Flow
+from microgrid_env.model.parts.declaration import Declaration, Device, FlowTerms, Worth
+from microgrid_env.model.parts.kinds import Flow
 from microgrid_env.model.section import Section, number
 
 ZERO_CELSIUS_K = 273.15
@@ -30,15 +30,13 @@ class Heater(Device):
     wall_fraction: float = number(0.35, "γ: share of the heat that goes to the walls", ge=0, le=1)
     heat_pump: HeatPump | None = Field(default=None, description="Left out: a resistance, with a COP of 1")
 
+    rare = ("wall_fraction",)
+
     def declare(self, model: Declaration) -> None:
         house = model.home.house
         assert house
         cop = self.heat_pump.cop(model.conditions.outdoor_c) if self.heat_pump else np.ones(model.steps)
-        kwh_per_heat, useful_c, effects = model.clock.daily_max(1 / cop), house.coasting_c(model), {}
-        for store, share, kwh_per_k in (
-            (WALL, self.wall_fraction, house.wall_kwh_per_k),
-            (INDOOR, 1 - self.wall_fraction, house.indoor_kwh_per_k),
-        ):
-            effects[store.name] = model.step_hours * (cop * (share / kwh_per_k))
+        model.flows[HEATING] = FlowTerms(self.power_kw, house.warming_k(model, cop, self.wall_fraction))
+        kwh_per_heat, useful_c = model.clock.daily_max(1 / cop), house.coasting_c(model)
+        for store, kwh_per_k in ((WALL, house.wall_kwh_per_k), (INDOOR, house.indoor_kwh_per_k)):
             model.worth[store] = Worth(kwh_per_heat * kwh_per_k, kwh_per_heat[-1] * kwh_per_k, useful_c)
-        model.flows[HEATING] = FlowTerms(self.power_kw, effects)

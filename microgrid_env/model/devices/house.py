@@ -1,22 +1,30 @@
 """The building as a store of heat: the paper's equation 9. With x the wall's and the room's temperatures,
 
-    x' = x + Δ · (M · x + N · (outdoor_c, window_gain_kw, wall_gain_kw))
+    dx/dt = M · x + N · (outdoor_c, window_gain_kw, wall_gain_kw) + heat / capacity,    x' = x + S · dx/dt
 
-which is forward Euler over the step Δ. A room that begins a step below the setpoint is discomfort.
+Over a step Δ, forward Euler has S = Δ. The exact step, with the inputs held, has S = M⁻¹ · (exp(M · Δ) − 1).
+A room that begins a step below the setpoint, or above `max_c`, is discomfort.
 """
 
-import numpy as np
-from pydantic import model_validator
+from typing import Any, Literal
 
-from microgrid_env.model.declaration import Declaration, Device, StoreTerms
-from microgrid_env.model.parts import Shortfall, Store
+import numpy as np
+from pydantic import Field, model_validator
+
+from microgrid_env.model.parts.declaration import Declaration, Device, StoreTerms
+from microgrid_env.model.parts.kinds import Shortfall, Store
 from microgrid_env.model.section import number
 
 COASTING_HOURS = 72
 
 WALL = Store("wall_c", spread=1.0)
-INDOOR = Store("indoor_c", "room", "Indoor temperature", "Time below the setpoint is discomfort.", spread=2.0)
+INDOOR = Store(
+    "indoor_c", "room", "Indoor temperature", "Time beyond a dotted line is discomfort.", spread=2.0
+)
 COLD = Shortfall(INDOOR.name, "setpoint_c", "discomfort_price", cost="discomfort", margin="comfort_margin_k")
+HOT = Shortfall(
+    INDOOR.name, "max_c", "discomfort_price", cost="discomfort", margin="heat_margin_k", sign=-1.0
+)
 
 
 class House(Device):
@@ -40,6 +48,15 @@ class House(Device):
     absorptance: float = number(0.6, "Share of the sun that walls and roof absorb", ge=0, le=1)
     start_wall_c: float = number(19.0, "Wall temperature at the start", ge=-40, le=50)
     start_indoor_c: float = number(19.0, "Room temperature at the start", ge=-40, le=50)
+    integration: Literal["euler", "exact"] = Field(
+        default="euler", description="euler, as in the paper, or exact, which is stable at any step"
+    )
+
+    rare = (
+        *(f"{part}_k_per_kw" for part in ("indoor_surface", "inner_wall", "outdoor_surface", "windows")),
+        *(f"{side}_window_m2" for side in ("north", "east", "south", "west")),
+        *("window_transmittance", "side_m2", "roof_m2", "absorptance", "start_wall_c", "integration"),
+    )
 
     @property
     def window_m2_by_azimuth(self) -> dict[float, float]:
@@ -71,11 +88,27 @@ class House(Device):
         """Forward Euler overshoots when the step times this exceeds 1, and diverges from 2."""
         return float(np.abs(np.linalg.eigvals(self.rates_per_hour()[0])).max())
 
+    def _span_hours(self, step_hours: float) -> np.ndarray:
+        """S."""
+        if self.integration == "euler":
+            return step_hours * np.eye(2)
+        from scipy.linalg import expm
+
+        exchange = self.rates_per_hour()[0]
+        return np.linalg.solve(exchange, expm(exchange * step_hours) - np.eye(2))
+
+    def warming_k(self, model: Declaration, heat_kw: Any, wall_fraction: float) -> dict[str, Any]:
+        """What so much heat for one step, with this share of it to the wall, adds to each temperature."""
+        shares = np.array([wall_fraction / self.wall_kwh_per_k, (1 - wall_fraction) / self.indoor_kwh_per_k])
+        added_k = self._span_hours(model.step_hours) @ np.outer(shares, np.zeros(model.steps) + heat_kw)
+        return dict(zip((WALL.name, INDOOR.name), added_k, strict=True))
+
     def _unheated_step(self, model: Declaration) -> tuple[np.ndarray, np.ndarray]:
         """The transition, and each step's drift."""
         (exchange, exposure), known = self.rates_per_hour(), model.conditions
         weather = np.column_stack([known.outdoor_c, known.window_gain_kw, known.wall_gain_kw])
-        return np.eye(2) + model.step_hours * exchange, model.step_hours * weather @ exposure.T
+        span_hours = self._span_hours(model.step_hours)
+        return np.eye(2) + span_hours @ exchange, weather @ (span_hours @ exposure).T
 
     def coasting_c(self, model: Declaration) -> float:
         """How warm the house must be for its room to be at the setpoint after three unheated days.
@@ -99,9 +132,12 @@ class House(Device):
             setpoint_c=home.comfort.at(model.clock, home.step_minutes),
             discomfort_price=home.comfort.discomfort_price_per_kelvin_hour,
         )
+        if home.cooler or home.comfort.has_max:
+            model.add(HOT, max_c=home.comfort.at(model.clock, home.step_minutes, "max_c"))
         model.shown.append("outdoor_c")
-        if self.fastest_rate_per_hour * model.step_hours > 1:
+        if self.integration == "euler" and self.fastest_rate_per_hour * model.step_hours > 1:
             model.notes.append(
                 f"Steps of {home.step_minutes} min are too long for this house: its room temperature "
-                f"overshoots from step to step. Use at most {60 / self.fastest_rate_per_hour:.0f} min."
+                f"overshoots from step to step. Use at most {60 / self.fastest_rate_per_hour:.0f} min, "
+                'or house.integration = "exact".'
             )

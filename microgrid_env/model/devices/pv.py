@@ -1,13 +1,34 @@
-"""Solar panels. Their output is part of each scenario, and nothing controls it."""
+"""Solar panels. Their output is part of each scenario, and no action controls it.
 
-from microgrid_env.model.declaration import Declaration, Device
+With `switches_off`, all of it is curtailed while the import price is negative.
+"""
+
+from pydantic import Field
+
+from microgrid_env.model.devices import cut_order
+from microgrid_env.model.parts.declaration import Declaration, Device, FlowTerms
+from microgrid_env.model.parts.kinds import PLENTY, Flow, Limit
 from microgrid_env.model.section import number
+
+OFF = Flow("pv_off_kw", "curtailed_kw", "", "spill")
+# The weights of the PV that the panels give.
+OUTPUT = (("pv_kw", 1.0), (OFF.name, -1.0))
+LESS_OUTPUT = tuple((name, -weight) for name, weight in OUTPUT)
 
 
 class PV(Device):
     peak_kw: float = number(3.0, "Output at 1000 W/m². Measured PV is taken as it is", ge=0, le=1000)
     tilt_deg: float = number(35.0, "From the horizontal", ge=0, le=90)
     azimuth_deg: float = number(180.0, "Clockwise from north: 180 faces south", ge=0, le=360)
+    switches_off: bool = Field(
+        default=False, strict=True, description="Off while the import price is negative"
+    )
+
+    rare = ("switches_off",)
 
     def declare(self, model: Declaration) -> None:
         model.shown.append("pv_kw")
+        if self.switches_off:
+            model.flows[OFF] = FlowTerms(PLENTY, {})
+            limit = Limit(OUTPUT, "pv_allowed_kw", raises=(OFF.name,), rank=cut_order.PV_OFF)
+            model.add(limit, pv_allowed_kw=PLENTY * (model.import_price >= 0))

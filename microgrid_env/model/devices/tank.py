@@ -1,6 +1,6 @@
 """An electric hot-water tank: the paper's equation 7. With h its heat and Δ the step,
 
-    y = h + Δ · β · tank ≤ capacity,    h' = max(0, y − Δ · hot water)
+    y = h − Δ · loss · h / capacity + Δ · β · tank ≤ capacity,    h' = max(0, y − Δ · hot water)
 
 Hot water that y does not cover is a shortage.
 """
@@ -8,8 +8,8 @@ Hot water that y does not cover is a shortage.
 import numpy as np
 from pydantic import model_validator
 
-from microgrid_env.model.declaration import Declaration, Device, FlowTerms, StoreTerms, Worth
-from microgrid_env.model.parts import Draw, Flow, Store
+from microgrid_env.model.parts.declaration import Declaration, Device, FlowTerms, StoreTerms, Worth
+from microgrid_env.model.parts.kinds import Draw, Flow, Store
 from microgrid_env.model.section import number
 
 WATER_KWH_PER_LITRE_KELVIN = 1.163e-3
@@ -30,6 +30,9 @@ class Tank(Device):
     efficiency: float = number(0.97, "Share of that power that heats the water", ge=0.1, le=1)
     start_kwh: float = number(3.5, "Heat stored at the start", ge=0)
     shortage_price_per_kwh: float = number(1.0, "Charged on hot water that is asked for and missing", ge=0)
+    standing_loss_kwh_per_day: float = number(0.0, "Heat that leaks from the full tank", ge=0)
+
+    rare = ("cold_c", "efficiency", "standing_loss_kwh_per_day")
 
     @property
     def capacity_kwh(self) -> float:
@@ -43,6 +46,11 @@ class Tank(Device):
             raise ValueError(
                 f"start_kwh must be from 0 to {self.capacity_kwh:.3f}, what this tank holds, "
                 f"not {self.start_kwh:g}"
+            )
+        if self.standing_loss_kwh_per_day > 24 * self.capacity_kwh:
+            raise ValueError(
+                f"standing_loss_kwh_per_day must be at most {24 * self.capacity_kwh:.3g}, which "
+                f"empties the tank within an hour, not {self.standing_loss_kwh_per_day:g}"
             )
         return self
 
@@ -60,7 +68,8 @@ class Tank(Device):
 
     def declare(self, model: Declaration) -> None:
         full_kwh = self.capacity_kwh
-        model.stores[HEAT] = StoreTerms(min(self.start_kwh, full_kwh), {HEAT.name: 1}, low=0, high=full_kwh)
+        keeps = {HEAT.name: 1 - model.step_hours * self.standing_loss_kwh_per_day / 24 / full_kwh}
+        model.stores[HEAT] = StoreTerms(min(self.start_kwh, full_kwh), keeps, low=0, high=full_kwh)
         model.flows[ELEMENT] = FlowTerms(self.power_kw, {HEAT.name: model.step_hours * self.efficiency})
         model.worth[HEAT] = Worth(1 / self.efficiency, 1 / self.efficiency, full_kwh)
         model.add(TAPS, shortage_price=self._shortage_price(model))

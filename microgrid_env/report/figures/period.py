@@ -39,22 +39,34 @@ def _label_months(axes: Axes, days: pd.Series) -> None:
 
 def plot_monthly_cost(results: Results) -> Figure:
     """Each agent's total in each month. A star marks a month that is not whole."""
+    return _plot_months(results, "total", "Cost by month", f"Total ({results.currency})", 0.0)
+
+
+def plot_monthly_peaks(results: Results) -> Figure:
+    """Each agent's highest import in each month, against what a peak charge leaves free."""
+    free_kw = (results.run["home"]["tariff"].get("peak") or {}).get("free_kw", 0.0)
+    return _plot_months(results, "peak_import_kw", "Highest import by month", "kW", free_kw)
+
+
+def _plot_months(results: Results, column: str, title: str, unit: str, level: float) -> Figure:
     selection.require_kind(results, "backtest")
+    if column not in results.months:
+        raise selection.NothingToPlotError("These results have no monthly peaks. Run the backtest again.")
     months, looks = results.months, Looks(results)
     agents, days = selection.chosen_agents(None, months), months.groupby("month")["days"].first()
-    figure, (axes,) = panels("Cost by month")
+    figure, (axes,) = panels(title)
     as_bars, width = len(days) * len(agents) <= 60, 0.8 / len(agents)
     for index, agent in enumerate(agents):
-        totals = months.loc[months["agent"] == agent, "total"]
+        totals = months.loc[months["agent"] == agent, column]
         if as_bars:
             places = np.arange(len(days)) - 0.4 + index * width
             axes.bar(places, totals, width, align="edge", color=looks.colour(agent))
         else:
             axes.plot(range(len(days)), totals, **looks.marked_line(agent))
     _label_months(axes, days)
-    axes.axhline(0, color=INK, linewidth=0.8)
+    axes.axhline(level, color=INK, linewidth=0.8, linestyle=":" if level else "-")
     axes.grid(False, axis="x")
-    axes.set_ylabel(f"Total ({results.currency})")
+    axes.set_ylabel(unit)
     if as_bars:
         add_legend(figure, [(looks.name(agent), Patch(color=looks.colour(agent))) for agent in agents])
     else:

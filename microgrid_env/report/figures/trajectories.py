@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from microgrid_env.model.schedules import NO_MAX_C
 from microgrid_env.report.figures import selection
 from microgrid_env.report.figures.style import INK, Looks, add_legend, hours_axis, literal, name_panel, panels
 from microgrid_env.report.tables import cheapest_controller, devices_of
@@ -24,9 +25,16 @@ _COLOURS = {
     "load": "#999999",
     "export": "#bbcc33",
     "curtailed": "#dddddd",
+    "unserved": "#222222",
 }
-_DEVICE_COLOURS = {"battery": "#77aadd", "heater": "#ffaabb", "tank": "#99ddff"}
-_SPARE_COLOURS = ("#44bb99", "#aaaa00")
+_DEVICE_COLOURS = {
+    "battery": "#77aadd",
+    "heater": "#ffaabb",
+    "tank": "#99ddff",
+    "cooler": "#44bb99",
+    "car": "#aaaa00",
+}
+_SPARE_COLOURS = ("#cc99cc", "#ddaa77")
 
 
 def _bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None:
@@ -93,7 +101,10 @@ def plot_state(
         name_panel(panel, looks.name(name))
         for target in store["targets"]:
             level = own.groupby("hours")[target].median()
-            (key["setpoint"],) = panel.step(level.index, level, ":", where="post", color=INK)
+            level = level.where(level < NO_MAX_C)
+            (key["setpoint" if len(store["targets"]) == 1 else "comfort limits"],) = panel.step(
+                level.index, level, ":", where="post", color=INK
+            )
         if index % columns == 0:
             panel.set_ylabel(unit)
         if index >= len(names) - columns:
@@ -162,6 +173,7 @@ def plot_power_flows(
     devices_kw = {name.removesuffix("_kw"): steps[name] for name in devices_of(results)["controls"]}
     sources = {"PV": steps["pv_kw"], "import": steps["import_kw"]}
     sources |= {name: (-each).clip(lower=0) for name, each in devices_kw.items()}
+    sources |= {"unserved": steps["unserved_kw"]} if "unserved_kw" in steps else {}
     uses = {"load": steps["load_kw"]} | {
         name: devices_kw[name].clip(lower=0) for name in reversed(devices_kw)
     }

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from microgrid_env.model.parts import Draw, Flow, Limit, Shortfall, Store
-from microgrid_env.model.schedules import Clock
+from microgrid_env.model.clock import Clock
+from microgrid_env.model.parts.kinds import Draw, Event, Flow, Limit, Ratchet, Shortfall, Store
 from microgrid_env.model.section import Section
 
 if TYPE_CHECKING:
     from microgrid_env.model.assembly import Conditions
     from microgrid_env.model.home import Home
 
+Rule = Draw | Shortfall | Limit | Ratchet
 ByStep = Any  # one number, or one for each step
 
 
@@ -59,19 +60,23 @@ class Declaration:
     ) -> None:
         self.home, self.conditions, self.clock = home, conditions, clock
         self.steps, self.step_hours = len(import_price), home.step_hours
+        self.import_price = import_price
         self.highest_price = np.maximum(clock.daily_max(import_price), 0)  # of each step's day
 
         self.stores: dict[Store, StoreTerms] = {}
         self.flows: dict[Flow, FlowTerms] = {}
         self.worth: dict[Store, Worth] = {}
-        self.rules: list[Draw | Shortfall | Limit] = []
+        self.rules: list[Rule] = []
+        self.events: list[Event] = []
         self.series: dict[str, ByStep] = {}
         self.shown = ["load_kw", "import_price", "export_price"]
         self.notes: list[str] = []
 
-    def add(self, rule: Draw | Shortfall | Limit, **series: ByStep) -> None:
-        """Add `rule`, with the series that it names. A draw on hot water, or a target, is shown too."""
+    def add(self, rule: Rule, **series: ByStep) -> None:
+        """Add `rule`, with the series that it names. Drawn hot water, or a billed target, is shown."""
         self.rules.append(rule)
         self.series |= series
-        if not isinstance(rule, Limit):
-            self.shown.append(rule.demand_kw if isinstance(rule, Draw) else rule.target)
+        if isinstance(rule, Draw) and rule.demand_kw == "hot_water_kw":
+            self.shown.append(rule.demand_kw)
+        elif isinstance(rule, Shortfall) and rule.cost:
+            self.shown.append(rule.target)

@@ -1,0 +1,218 @@
+"""`Outlook`: what a planner learns of the scenarios, for a home with limits, a peak charge or outages.
+
+It turns the problem that is billed into one that is good to plan on.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.anomalies import pooled, regression_slope
+from agents.checks import Arrays, stored_array
+from agents.planning.grid_prices import planning_state
+from agents.planning.program import Program, Solver
+from agents.planning.room import PV_LINE
+from agents.planning.sides import importing_terms
+from agents.planning.stretch import Ties, add_stretch
+from agents.planning.two_way_store import TwoWayStore
+from microgrid_env import Problem, Scenarios, Shortfall
+
+MOST_HINDSIGHT_STEPS = 700
+# Above the record that the month is expected to reach, a higher one still helps the month's later days.
+RISE_PRICE_SHARE = 0.5
+SURPRISE_QUANTILE = 0.95
+OUTAGE_QUANTILES = (1 / 6, 1 / 2, 5 / 6)
+OUTAGE_POOL_HOURS = 1.5
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether the problem can be planned on as it is."""
+    return not (problem.parts.limits or problem.parts.events or problem.parts.reserves)
+
+
+def foreseen(problem: Problem, scenario: Scenarios) -> Problem:
+    """With the events and the PV of one scenario known."""
+    known = problem.given({name: values[0] for name, values in scenario.events.items()})
+    return replace(known, series={**known.series, PV_LINE[0]: scenario.pv_kw[0]})
+
+
+def _days_left(problem: Problem) -> float:
+    """Of the month, or of the run if that ends sooner."""
+    run_days = problem.steps * problem.step_hours / 24 + (problem.sequel.days if problem.sequel else 0)
+    return min(run_days, *(problem.by_step(each.days_left)[0] for each in problem.parts.ratchets))
+
+
+def _hindsight_records(problem: Problem, scenarios: Scenarios) -> np.ndarray:
+    """The state in which the best plan would leave the latest days, were they the rest of the month."""
+    day, days_left = round(24 / problem.step_hours), _days_left(problem)
+    days = min(len(scenarios), math.ceil(days_left), max(MOST_HINDSIGHT_STEPS // day, 1))
+    rows = [scenarios.load_kw, scenarios.hot_water_kw, scenarios.pv_kw, *scenarios.events.values()]
+    load_kw, water_kw, pv_kw, *events = (each[-days:, :day].ravel() for each in rows)
+    past = Scenarios(load_kw, water_kw, pv_kw, events=dict(zip(scenarios.events, events, strict=True)))
+    start = np.where([bool(store.ceiling) for store in problem.parts.stores], 0, problem.start)
+    chain = problem.on_steps(
+        np.tile(np.arange(day), days), np.clip(start, problem.state_min, problem.state_max)
+    )
+    series, parts = dict(chain.series), chain.parts
+    for ratchet in parts.ratchets:
+        price = str(parts.flows[parts.flow_names.index(ratchet.flow)].price)
+        series[price] = series[price] * min(days / days_left, 1)
+    emptied = {each.store for each in parts.ratchets}
+    parts = replace(parts, draws=tuple(draw for draw in parts.draws if draw.store not in emptied))
+    chain, program = foreseen(replace(chain, series=series, parts=parts), past), Program()
+    first = program.columns(start.shape, low=chain.start, high=chain.start)
+    stretch = add_stretch(
+        program, chain, importing_terms(chain), Ties(), np.arange(chain.steps), first, np.ones(1)
+    )
+    solver = Solver(program)
+    stretch.set_future(solver, np.stack([past.net_load_kw, past.hot_water_kw]))
+    return np.array(solver.solve().col_value)[stretch.states[0, -1]]
+
+
+def _surprises_kw(scenarios: Scenarios) -> np.ndarray:
+    """How far each net load was above what the step before let one expect."""
+    deviation_kw = scenarios.net_load_kw - scenarios.net_load_kw.mean(axis=0)
+    before_kw = np.pad(deviation_kw[:, :-1], [(0, 0), (1, 0)])
+    return deviation_kw - regression_slope(before_kw.ravel(), deviation_kw.ravel()) * before_kw
+
+
+def _outage_reserve(problem: Problem, scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
+    """Levels that would have met a sixth, half and most of the outages, and the price of being below each.
+
+    A kWh that is lacking costs the chance that an outage begins, times the price of the load that it sheds.
+    """
+    limits, store = problem.limits, TwoWayStore.of(problem)
+    sheds = [place for place, flow in enumerate(problem.parts.flows) if flow.role == "shed"]
+    if store and sheds:
+        above_kw = scenarios.by_step(problem) @ limits.on_uncertain.T - limits.max_kw[:, None]
+        shed_kw = above_kw[..., limits.raises[:, sheds].any(axis=1)].max(axis=-1, initial=0.0)
+        needed_kw = shed_kw.copy()
+        for step in range(problem.steps - 2, -1, -1):
+            needed_kw[step] += needed_kw[step + 1] * (shed_kw[step] > 0)
+        begins = (shed_kw > 0) & np.pad(shed_kw[:-1] == 0, [(1, 0), (0, 0)])
+        if begins.any():
+            levels_kwh = store.lowest_kwh + store.drawn_kwh_per_kw * np.quantile(
+                needed_kw[begins], OUTAGE_QUANTILES
+            )
+            # Outages are too few to trust their time of day more than halfway.
+            chance = (pooled(begins.mean(axis=1), OUTAGE_POOL_HOURS, problem).clip(0) + begins.mean()) / 2
+            per_kwh = problem.flows.price[:, sheds[0]] / store.drawn_kwh_per_kw / len(OUTAGE_QUANTILES)
+            return np.minimum(levels_kwh, store.highest_kwh), chance * per_kwh / problem.step_hours
+    return np.zeros(len(OUTAGE_QUANTILES)), np.zeros(problem.steps)
+
+
+class Outlook(NamedTuple):
+    """`floor` is the lowest state that plans take: a month's record will rise that far anyway.
+
+    `margin_kw` is kept free under that record, where a step's load is not seen before the decision.
+    """
+
+    pv_line: np.ndarray
+    floor: np.ndarray
+    margin_kw: np.ndarray
+    reserve_kwh: np.ndarray
+    reserve_price: np.ndarray
+
+    @classmethod
+    def blank(cls, problem: Problem) -> "Outlook":
+        floor, zeros = np.where(np.isfinite(problem.state_min), 0.0, -np.inf), np.zeros(problem.steps)
+        return cls(np.zeros((2, problem.steps)), floor, zeros, np.zeros(len(OUTAGE_QUANTILES)), zeros)
+
+    @classmethod
+    def of(cls, problem: Problem, scenarios: Scenarios) -> "Outlook":
+        """`problem` is compact."""
+        blank, net_kw = cls.blank(problem), scenarios.net_load_kw
+        if is_plain(problem):
+            return blank
+        slope = np.clip(regression_slope(net_kw, scenarios.pv_kw), -1, 0)
+        pv_line = np.stack([scenarios.pv_kw.mean(axis=0) - slope * net_kw.mean(axis=0), slope])
+        floor, margin_kw, day = blank.floor, blank.margin_kw, round(24 / problem.step_hours)
+        if records := [problem.parts.states.index(each.store) for each in problem.parts.ratchets]:
+            if scenarios.age_days is not None and _days_left(problem) > 1 and problem.steps >= day:
+                floor[records] = _hindsight_records(problem, scenarios)[records]
+            if not problem.home.sees_current_step:
+                surprises_kw, limits = _surprises_kw(scenarios), problem.limits
+                margin_kw = pooled(np.quantile(surprises_kw, SURPRISE_QUANTILE, axis=0), 1.0, problem).clip(0)
+                likely_kw = np.quantile(
+                    surprises_kw[:, :day].max(axis=1), 0.5 ** (1 / max(_days_left(problem), 1))
+                )
+                free_kw = limits.max_kw[0, limits.on_states[:, records].any(axis=1)]
+                floor[records] = np.maximum(floor[records], likely_kw - free_kw)
+        return cls(pv_line, floor, margin_kw, *_outage_reserve(problem, scenarios))
+
+    def state(self, problem: Problem, state: np.ndarray, step: int = 0) -> np.ndarray:
+        """As a plan on `problem` takes it."""
+        state = planning_state(problem, state)
+        return np.minimum(np.maximum(state, self.floor), problem.ceilings[step]) if problem.series else state
+
+    def planning(
+        self, problem: Problem, first: int = 0, events: Mapping[str, np.ndarray] | None = None
+    ) -> Problem:
+        """The compact problem from the step `first` on, with these events known, and its reserves priced."""
+        if is_plain(problem):
+            return problem
+        parts, series = problem.parts, {**problem.series, **dict(zip(PV_LINE, self.pv_line, strict=True))}
+        reserves, limits, plan_days = (
+            list(parts.reserves),
+            list(parts.limits),
+            problem.steps * problem.step_hours / 24,
+        )
+        if self.reserve_price.any() and (store := TwoWayStore.of(problem)):
+            series["outage_price"] = self.reserve_price
+            for number, level_kwh in enumerate(self.reserve_kwh):
+                series[name := f"outage_reserve_{number}_kwh"] = np.full(problem.steps, level_kwh)
+                reserves.append(Shortfall(parts.states[store.state], name, "outage_price"))
+        for ratchet in parts.ratchets:
+            price = str(parts.flows[parts.flow_names.index(ratchet.flow)].price)
+            # Of the next month, the plan sees too little to pay for all of its record.
+            is_next = np.cumsum(np.diff(series[ratchet.days_left], prepend=np.inf) > 0) > 0
+            share = RISE_PRICE_SHARE if _days_left(problem) > plan_days else 1.0
+            series[price] = series[price] * np.where(is_next, is_next.mean() * plan_days / 30, share)
+            series["margin_kw"] = self.margin_kw
+            limits = [
+                each._replace(weights=(*each.weights, ("margin_kw", 1.0)))
+                if ratchet.flow in each.raises
+                else each
+                for each in limits
+            ]
+        priced = (*parts.shortfalls, *(each._replace(cost="bill") for each in reserves))
+        parts = replace(parts, shortfalls=priced, reserves=(), limits=tuple(limits))
+        rest = replace(problem, parts=parts, series=series).on_steps(slice(first, None), problem.start)
+        rest = rest.given(events or {})
+        return replace(rest, start=self.state(rest, problem.start))
+
+    def to_arrays(self, problem: Problem) -> Arrays:
+        own = {} if is_plain(problem) else self._asdict()
+        return {f"outlook_{name}": np.nan_to_num(values, neginf=0.0) for name, values in own.items()}
+
+    @classmethod
+    def from_arrays(cls, problem: Problem, arrays: Arrays) -> "Outlook":
+        blank = cls.blank(problem)
+        if is_plain(problem):
+            return blank
+        # Adding the blank gives back the −∞ that a file cannot hold.
+        return cls(
+            *(
+                each + stored_array(arrays, f"outlook_{name}", each.shape)
+                for name, each in blank._asdict().items()
+            )
+        )
+
+
+def stand_in_notes(problem: Problem) -> list[str]:
+    """What the reader should know of a plan on an `Outlook`."""
+    parts, notes = problem.parts, []
+    if parts.events:
+        notes.append("it plans for a car's session or an outage only once that has begun")
+    if parts.ratchets:
+        notes.append(
+            "it plans on a stand-in for the peak charge, with a record that it expects from past days"
+        )
+    if (problem.limits.on_uncertain[:, [0, 2]].sum(axis=1) != 0).any():
+        notes.append(
+            "it plans the limits on the battery and the PV with the PV that it expects, as a stand-in"
+        )
+    return notes
