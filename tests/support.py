@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import microgrid_env as mg
+from microgrid_env.model.devices.car import session_series
 
 PAPER = mg.load_home("paper")
 
@@ -278,3 +279,38 @@ def random_battery_problem(random, steps=10):
         random.exponential(1, steps), 0, random.exponential(3, steps) * (random.random(steps) < 0.5)
     )
     return priced(random.choice([-0.2, 0.1, 0.3, 0.5], steps), home, sold), scenario
+
+
+def random_full_problem(random, every_device=False, steps=12):
+    """As `random_problem`, with some or all of the devices beyond the paper's, and their events."""
+
+    def some(**keys):
+        return {name: value for name, value in keys.items() if every_device or random.random() < 0.5}
+
+    problem, scenarios = random_problem(random, steps, convex=random.random() < 0.5)
+    home = problem.home
+    if every_device:
+        home = changed(home, battery={}, tank={}, house={}, heater={})
+    tables = some(
+        inverter={"ac_limit_kw": random.uniform(0.5, 4)},
+        pv={"switches_off": True},
+        car={"charge_kw": 4.0},
+        grid={"outages": {"mean_hours": 0.3}},
+        tariff={"peak": {"per_kw_month": 2.0, "free_kw": 1.5}, "standing_charge_per_day": 0.5},
+    )
+    if home.battery:
+        limits = {"grid_charging": False, "grid_export": False, "max_fraction": 0.8, "reserve_fraction": 0.7}
+        tables["battery"] = some(wear_per_kwh=0.03, **limits)
+    if home.house:
+        tables |= some(cooler={}, comfort={"max_c": 21.0}, house={"integration": "exact"})
+    if home.tank:
+        tables |= some(tank={"standing_loss_kwh_per_day": 3.0})
+    home, events, shape = changed(home, **tables), {}, scenarios.load_kw.shape
+    if home.grid.outages:
+        events["grid_up"] = np.repeat(random.random((shape[0], steps // 2)) > 0.3, 2, axis=1)
+    if home.car:
+        first, end = np.sort(random.integers(0, steps + 1, (2, shape[0], 1)), axis=0)
+        left = (end - np.arange(steps)) * (np.arange(steps) >= first)
+        events |= session_series((end - first) * random.uniform(0, 1, (shape[0], 1)), left, home.step_hours)
+    sold = problem.export_price if home.tariff.export_price else None
+    return priced(problem.import_price, home, sold, problem.outdoor_c[0]), scenarios.with_events(events)

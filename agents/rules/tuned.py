@@ -111,7 +111,7 @@ def _apply_rule(
             power_kw = min(power_kw, following_kw + row.import_limit_kw)
             for other in range(len(row.asked)):
                 lacking_kwh = schedule.aim[step, flow] - state[store]
-                if row.flows_state[other] == store and lacking_kwh * row.grid_sign[other] > 0:
+                if row.flows_state[other] == store and lacking_kwh * row.grid_sign[other] >= 0:
                     power_kw = max(power_kw, lacking_kwh / abs(row.effect[store, other]))
             for other in range(len(row.asked)):
                 if row.flows_control[other] == row.flows_control[flow]:

@@ -58,7 +58,7 @@ def outage_series(
     if missing := int(np.isnan(share).sum()):
         notes.append(f"grid_up has no value on {missing} steps, on which the grid is taken to be up.")
     if partial := int(((share > 1e-9) & (share < 1 - 1e-9)).sum()):
-        notes.append(f"The grid was down for a part of {partial} steps. Each is down if that is most of it.")
+        notes.append(f"{partial} steps had an outage in part. They count as down if it took most.")
     if outages.per_year:
         notes.append("grid.outages.per_year is not used, as the files have grid_up.")
     return {"grid_up": 1.0 - (share < 0.5)}
@@ -77,7 +77,7 @@ def car_series(
     if path is None:
         sessions = _generated(home, times, seed, "sessions")
         notes.append(
-            f"No file of car sessions was given, so they are generated: about "
+            "No file of car sessions was given, so they are generated: about "
             f"{home.car.sessions_per_week:g} a week, seed {seed}."
         )
     else:

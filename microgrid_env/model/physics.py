@@ -38,6 +38,13 @@ def _room_kw(row: Any, flow: int, level: float, after: np.ndarray) -> float:
 
 
 @inlined
+def _change(row: Any, flow: int, change_kw: float, flows_kw: np.ndarray, after: np.ndarray) -> None:
+    flows_kw[flow] += change_kw
+    for entry in range(len(row.drift)):
+        after[entry] += row.effect[entry, flow] * change_kw
+
+
+@inlined
 def _mend(row: Any, limit: int, flows_kw: np.ndarray, uncertain: np.ndarray, after: np.ndarray) -> None:
     above_kw, cuttable_kw = -row.limits_max_kw[limit], 0.0
     for series in range(row.limits_on_uncertain.shape[1]):
@@ -52,16 +59,16 @@ def _mend(row: Any, limit: int, flows_kw: np.ndarray, uncertain: np.ndarray, aft
     share = above_kw / max(above_kw, cuttable_kw)
     above_kw -= cuttable_kw
     for flow in range(len(row.grid_sign)):
-        change_kw = -share * flows_kw[flow] if row.limits_cuts[limit, flow] else 0.0
+        if row.limits_cuts[limit, flow]:
+            _change(row, flow, -share * flows_kw[flow], flows_kw, after)
+    for flow in range(len(row.grid_sign)):
         if row.limits_raises[limit, flow] and above_kw > ROUNDING_KW:
             room_kw = min(
                 row.flows_max_kw[flow] - flows_kw[flow], _room_kw(row, flow, row.flows_stop[flow], after)
             )
             change_kw = max(0.0, min(-above_kw / row.limits_raises[limit, flow], room_kw))
             above_kw += row.limits_raises[limit, flow] * change_kw
-        flows_kw[flow] += change_kw
-        for entry in range(len(row.drift)):
-            after[entry] += row.effect[entry, flow] * change_kw
+            _change(row, flow, change_kw, flows_kw, after)
 
 
 @inlined

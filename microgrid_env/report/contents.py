@@ -82,8 +82,8 @@ def contents(results: Results) -> list[Entry]:
 
 
 _SHARED = {
-    "total": "The bill, plus charges for a cold or hot room (discomfort), missing hot water (shortage), import "
-    "above the limit (excess), stores that end emptier than they began (final), and any others shown.",
+    "total": "The bill, plus charges for a cold or hot room (discomfort), missing hot water (shortage), "
+    "import above the limit (excess), stores that end emptier than they began (final), and any others.",
     "bound": "It is shown the future, so no controller can be cheaper. A relaxed bound may be out of reach "
     "even with that knowledge, so it has costs and no flows.",
 }

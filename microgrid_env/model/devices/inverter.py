@@ -2,7 +2,7 @@
 
     −ac_limit_kw ≤ PV + discharge − charge ≤ ac_limit_kw
 
-Discharge is cut first, and then PV, which counts as curtailed.
+Discharge is cut first, and then PV, which counts as curtailed. In an outage, such PV charges the battery.
 """
 
 from microgrid_env.model.devices import cut_order, pv
@@ -27,3 +27,6 @@ class Inverter(Device):
         taken = tuple((name, -weight) for name, weight in _OUTPUT)
         model.add(Limit(taken, limit_kw, (CHARGE.name,), rank=cut_order.INVERTER_INPUT))
         model.add(Limit(_OUTPUT, limit_kw, (DISCHARGE.name,), (CLIPPED.name,), cut_order.INVERTER_OUTPUT))
+        if model.home.grid.outages:
+            islanded = (*_OUTPUT, ("grid_up", -PLENTY))
+            model.add(Limit(islanded, limit_kw, (DISCHARGE.name,), (CHARGE.name,), cut_order.OUTAGE_CLIPPING))
