@@ -6,7 +6,6 @@ import numpy as np
 
 from agents.base import Planner
 from agents.checks import Arrays, require_choice, require_count
-from agents.planning.outlook import is_plain
 from agents.planning.two_way_store import other_flows
 from agents.sddp.agent import MarkovSDDPAgent
 from agents.sddp.anomaly import AnomalySDDPAgent
@@ -22,11 +21,11 @@ _PASSED_ON = ("handovers", "stand_in_steps", "diagnostics", "notes", "training_l
 class AutoAgent(Planner):
     """Picks a controller when it is fitted, and names it in `picked_controller`.
 
-    | The home                  | Its scenarios          | Controller     |
-    |---------------------------|------------------------|----------------|
-    | A battery and nothing else | Any                   | `sdp`          |
-    | A tank or a heater        | Past days, in a backtest | `sddp-anomaly` |
-    | A tank or a heater        | Independent draws      | `sddp-markov`  |
+    | The home                                                       | Controller     |
+    |----------------------------------------------------------------|----------------|
+    | A battery alone, with no inverter limit, peak charge or outage | `sdp`          |
+    | Any other, in a backtest or with a car or outages              | `sddp-anomaly` |
+    | Any other, on independent draws                                | `sddp-markov`  |
     """
 
     picked_controller = ""
@@ -36,7 +35,9 @@ class AutoAgent(Planner):
         self._agent: Any = None
 
     def _pick(self, problem: Problem, scenarios: Scenarios) -> tuple[str, dict[str, Any]]:
-        if is_plain(problem) and not other_flows(problem.compact).any():
+        # What `sdp` cannot plan for has an automatic flow: an inverter, a peak charge or outages.
+        is_simple = not any(flow.is_automatic for flow in problem.parts.flows)
+        if is_simple and not other_flows(problem.compact).any():
             return "sdp", {}
         if scenarios.age_days is None and problem.sequel is None and not problem.parts.events:
             return "sddp-markov", {"seed": self.seed}

@@ -14,6 +14,7 @@ import microgrid_env as mg
 
 HOMES = Path(__file__).parent / "league"
 ENPHASE = "homes/enphase_two_years.csv"
+PARIS = ["homes/paris_2015_weather.csv", "homes/paris_2015_pv.csv.gz"]
 
 
 class Case(NamedTuple):
@@ -37,9 +38,7 @@ CASES = {
         )
         for number in (1, 2, 3)
     },
-    "modern": Case(
-        ["homes/paris_2015_weather.csv", "homes/paris_2015_pv.csv.gz"], "modern", "2015-01-29", 337
-    ),
+    **{name: Case(PARIS, name, "2015-01-29", 337) for name in ("modern", "full")},
 }
 
 

@@ -21,8 +21,6 @@ from agents.planning.two_way_store import TwoWayStore
 from microgrid_env import Problem, Scenarios, Shortfall
 
 MOST_HINDSIGHT_STEPS = 700
-# Above the record that the month is expected to reach, a higher one still helps the month's later days.
-RISE_PRICE_SHARE = 0.5
 SURPRISE_QUANTILE = 0.95
 OUTAGE_QUANTILES = (1 / 6, 1 / 2, 5 / 6)
 OUTAGE_POOL_HOURS = 1.5
@@ -169,8 +167,7 @@ class Outlook(NamedTuple):
             price = str(parts.flows[parts.flow_names.index(ratchet.flow)].price)
             # Of the next month, the plan sees too little to pay for all of its record.
             is_next = np.cumsum(np.diff(series[ratchet.days_left], prepend=np.inf) > 0) > 0
-            share = RISE_PRICE_SHARE if _days_left(problem) > plan_days else 1.0
-            series[price] = series[price] * np.where(is_next, is_next.mean() * plan_days / 30, share)
+            series[price] = series[price] * np.where(is_next, is_next.mean() * plan_days / 30, 1.0)
             series["margin_kw"] = self.margin_kw
             limits = [
                 each._replace(weights=(*each.weights, ("margin_kw", 1.0)))

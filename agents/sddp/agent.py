@@ -19,7 +19,7 @@ from agents.planning.sides import Sides, importing_terms
 from agents.rules.heuristic import HeuristicAgent
 from agents.sddp import storage, training
 from agents.sddp.cuts import Cuts
-from agents.sddp.detour import Detour
+from agents.sddp.detour import RECOVERY_HOURS, Detour
 from agents.sddp.laws.lattice import POINT, Lattice, independent_lattice
 from agents.sddp.laws.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
 from agents.sddp.risk import MeanCVaR
@@ -237,7 +237,7 @@ class SDDPAgent(Planner):
     def _detour_flows_kw(self, row: int, reading: np.ndarray, now: np.ndarray) -> np.ndarray:
         (state,), (seen,) = self._situations(reading[None])
         step, detour, carry = int(reading[STEP]), self._detours.get(row), self._carry()
-        if not (detour and detour.expected.holds(step, now)):
+        if not detour:
             expected, problem = Expected.after(self.problem, step, now), self.problem.compact
             planning = self._outlook.planning(
                 replace(problem, start=state_of(reading)), step, expected.series
@@ -245,7 +245,8 @@ class SDDPAgent(Planner):
             stages = stage_table(
                 planning, self._usual_terms(planning, step), None if carry is None else carry[step:]
             )
-            steps = 1 + int(np.flatnonzero((expected.shown != self.wiring.calm).any(axis=1)).max(initial=0))
+            last = int(np.flatnonzero((expected.shown != self.wiring.calm).any(axis=1)).max(initial=0))
+            steps = min(last + 1 + round(RECOVERY_HOURS / problem.step_hours), planning.steps)
             self._detours[row] = detour = Detour.trained(
                 self.solver, expected, steps, stages, state, seen["regime"]
             )
@@ -277,9 +278,13 @@ class SDDPAgent(Planner):
         obs, wiring = self._checked(obs), self.wiring
         actions = self._calm_actions(obs)
         if len(wiring.calm):
-            rows = np.flatnonzero((wiring.events(obs) != wiring.calm).any(axis=1)).tolist()
-            self._detours = {row: self._detours[row] for row in rows if row in self._detours}
-            for row in rows:
+            events = wiring.events(obs)
+            self._detours = {
+                row: detour
+                for row, detour in self._detours.items()
+                if row < len(obs) and detour.holds(int(obs[row, STEP]), events[row])
+            }
+            for row in {*self._detours, *np.flatnonzero((events != wiring.calm).any(axis=1)).tolist()}:
                 actions[row] = self._act_alone(obs[row], row)
         return actions
 

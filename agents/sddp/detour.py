@@ -10,7 +10,9 @@ from agents.sddp.laws.lattice import Lattice
 from agents.sddp.solvers.interface import StageSolver
 from agents.sddp.training import iterate
 
-ITERATIONS = 50
+ITERATIONS = 100
+# An event leaves the stores where the calm day's passes never went, so the detour goes on after it.
+RECOVERY_HOURS = 12
 
 
 class Detour(NamedTuple):
@@ -18,6 +20,9 @@ class Detour(NamedTuple):
 
     expected: Expected
     solver: StageSolver
+
+    def holds(self, step: int, now: np.ndarray) -> bool:
+        return step < self.expected.first + len(self.solver.stages) and self.expected.holds(step, now)
 
     @classmethod
     def trained(

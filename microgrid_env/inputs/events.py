@@ -86,6 +86,6 @@ def car_series(
             raise InputError(
                 f"{path}: its sessions run from {sessions['plug_in'].min().date()} to "
                 f"{sessions['plug_out'].max().date()}, and none is within the data's {times[0].date()} to "
-                f"{times[-1].date()}. Give sessions of those dates, or leave --car out to have them generated."
+                f"{times[-1].date()}. Give sessions of those dates, or leave --car out to generate some."
             )
     return lay_sessions(sessions, times, home.step_hours, home.car, notes)

@@ -71,7 +71,10 @@ def test_planners_charge_the_car_in_its_cheapest_hours_and_rules_at_once():
 
 
 def test_planners_spread_the_car_under_a_peak_charge():
-    home = changed(battery_home(car={"shortage_price_per_kwh": 9.0}, tariff={"peak": {"per_kw_month": 5.0}}), battery=None)
+    home = changed(
+        battery_home(car={"shortage_price_per_kwh": 9.0}, tariff={"peak": {"per_kw_month": 5.0}}),
+        battery=None,
+    )
     problem = priced(np.linspace(0.1, 0.17, 8), home)
     summary = mg.compare(PLANNERS, day_of(problem, with_session(0, 0, 0), with_session(8, 2, 6))).summary
     assert summary["peak"].tolist() == pytest.approx([10] * len(PLANNERS), abs=1e-3)
