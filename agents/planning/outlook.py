@@ -22,8 +22,10 @@ from microgrid_env import Problem, Scenarios, Shortfall
 
 MOST_HINDSIGHT_STEPS = 700
 SURPRISE_QUANTILE = 0.95
-OUTAGE_QUANTILES = (1 / 6, 1 / 2, 5 / 6)
-OUTAGE_POOL_HOURS = 1.5
+SPELL_QUANTILES = (1 / 6, 1 / 2, 5 / 6)
+# A record that has risen once spares the later spells, so a kWh is worth only a part of the rise.
+RECORD_SHARE = 0.3
+SPELL_POOL_HOURS = 1.5
 
 
 def is_plain(problem: Problem) -> bool:
@@ -77,29 +79,42 @@ def _surprises_kw(scenarios: Scenarios) -> np.ndarray:
     return deviation_kw - regression_slope(before_kw.ravel(), deviation_kw.ravel()) * before_kw
 
 
-def _outage_reserve(problem: Problem, scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
-    """Levels that would have met a sixth, half and most of the outages, and the price of being below each.
+def _priced_reliefs(problem: Problem) -> list[int]:
+    return [place for place, flow in enumerate(problem.parts.flows) if flow.is_automatic and flow.cost]
 
-    A kWh that is lacking costs the chance that an outage begins, times the price of the load that it sheds.
+
+def _reserves(problem: Problem, scenarios: Scenarios, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each automatic flow: levels that would have met its spells, and the price of being below each.
+
+    A spell is a run of steps in which an idle battery would leave load unmet, or raise the month's record. A
+    kWh that is lacking costs the chance that one begins, times what that kWh would have spared in it.
     """
-    limits, store = problem.limits, TwoWayStore.of(problem)
-    sheds = [place for place, flow in enumerate(problem.parts.flows) if flow.role == "shed"]
-    if store and sheds:
-        above_kw = scenarios.by_step(problem) @ limits.on_uncertain.T - limits.max_kw[:, None]
-        shed_kw = above_kw[..., limits.raises[:, sheds].any(axis=1)].max(axis=-1, initial=0.0)
-        needed_kw = shed_kw.copy()
+    limits, store, shape = (
+        problem.limits,
+        TwoWayStore.of(problem),
+        (len(_priced_reliefs(problem)), len(SPELL_QUANTILES)),
+    )
+    levels_kwh, prices = np.zeros(shape), np.zeros((shape[0], problem.steps))
+    above_kw = (
+        scenarios.by_step(problem) @ limits.on_uncertain.T + limits.on_states @ state - limits.max_kw[:, None]
+    )
+    for row, flow in enumerate(_priced_reliefs(problem)):
+        short_kw = above_kw[..., limits.raises[:, flow] < 0].max(axis=-1, initial=0.0)
+        needed_kw, length = short_kw.copy(), 1.0 * (short_kw > 0)
         for step in range(problem.steps - 2, -1, -1):
-            needed_kw[step] += needed_kw[step + 1] * (shed_kw[step] > 0)
-        begins = (shed_kw > 0) & np.pad(shed_kw[:-1] == 0, [(1, 0), (0, 0)])
-        if begins.any():
-            levels_kwh = store.lowest_kwh + store.drawn_kwh_per_kw * np.quantile(
-                needed_kw[begins], OUTAGE_QUANTILES
+            needed_kw[step] += needed_kw[step + 1] * (short_kw[step] > 0)
+            length[step] += length[step + 1] * (short_kw[step] > 0)
+        begins = (short_kw > 0) & np.pad(short_kw[:-1] == 0, [(1, 0), (0, 0)])
+        if store and begins.any():
+            levels_kwh[row] = store.lowest_kwh + store.drawn_kwh_per_kw * np.quantile(
+                needed_kw[begins], SPELL_QUANTILES
             )
-            # Outages are too few to trust their time of day more than halfway.
-            chance = (pooled(begins.mean(axis=1), OUTAGE_POOL_HOURS, problem).clip(0) + begins.mean()) / 2
-            per_kwh = problem.flows.price[:, sheds[0]] / store.drawn_kwh_per_kw / len(OUTAGE_QUANTILES)
-            return np.minimum(levels_kwh, store.highest_kwh), chance * per_kwh / problem.step_hours
-    return np.zeros(len(OUTAGE_QUANTILES)), np.zeros(problem.steps)
+            # Spells are too few to trust their time of day more than halfway.
+            chance = (pooled(begins.mean(axis=1), SPELL_POOL_HOURS, problem).clip(0) + begins.mean()) / 2
+            share = 1.0 if problem.grid_sign[flow] else RECORD_SHARE / length[begins].mean()
+            per_kwh = share * problem.flows.price[:, flow] / store.drawn_kwh_per_kw / len(SPELL_QUANTILES)
+            prices[row] = chance * per_kwh / problem.step_hours
+    return np.minimum(levels_kwh, store.highest_kwh if store else 0), prices
 
 
 class Outlook(NamedTuple):
@@ -117,7 +132,9 @@ class Outlook(NamedTuple):
     @classmethod
     def blank(cls, problem: Problem) -> "Outlook":
         floor, zeros = np.where(np.isfinite(problem.state_min), 0.0, -np.inf), np.zeros(problem.steps)
-        return cls(np.zeros((2, problem.steps)), floor, zeros, np.zeros(len(OUTAGE_QUANTILES)), zeros)
+        count = len(_priced_reliefs(problem))
+        reserves = np.zeros((count, len(SPELL_QUANTILES))), np.zeros((count, problem.steps))
+        return cls(np.zeros((2, problem.steps)), floor, zeros, *reserves)
 
     @classmethod
     def of(cls, problem: Problem, scenarios: Scenarios) -> "Outlook":
@@ -139,7 +156,9 @@ class Outlook(NamedTuple):
                 )
                 free_kw = limits.max_kw[0, limits.on_states[:, records].any(axis=1)]
                 floor[records] = np.maximum(floor[records], likely_kw - free_kw)
-        return cls(pv_line, floor, margin_kw, *_outage_reserve(problem, scenarios))
+        return cls(
+            pv_line, floor, margin_kw, *_reserves(problem, scenarios, np.maximum(problem.start, floor))
+        )
 
     def state(self, problem: Problem, state: np.ndarray, step: int = 0) -> np.ndarray:
         """As a plan on `problem` takes it."""
@@ -158,11 +177,11 @@ class Outlook(NamedTuple):
             list(parts.limits),
             problem.steps * problem.step_hours / 24,
         )
-        if self.reserve_price.any() and (store := TwoWayStore.of(problem)):
-            series["outage_price"] = self.reserve_price
-            for number, level_kwh in enumerate(self.reserve_kwh):
-                series[name := f"outage_reserve_{number}_kwh"] = np.full(problem.steps, level_kwh)
-                reserves.append(Shortfall(parts.states[store.state], name, "outage_price"))
+        for (row, number), level_kwh in np.ndenumerate(self.reserve_kwh):
+            if self.reserve_price[row].any() and (store := TwoWayStore.of(problem)):
+                name = f"spell_{row}_{number}"
+                series |= {name: np.full(problem.steps, level_kwh), f"{name}_price": self.reserve_price[row]}
+                reserves.append(Shortfall(parts.states[store.state], name, f"{name}_price"))
         for ratchet in parts.ratchets:
             price = str(parts.flows[parts.flow_names.index(ratchet.flow)].price)
             # Of the next month, the plan sees too little to pay for all of its record.

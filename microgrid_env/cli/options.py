@@ -13,7 +13,7 @@ OneDay = Annotated[
     str | None, typer.Option("--day", metavar="DAY", help="winter (the default), spring or summer.")
 ]
 HomeName = Annotated[
-    str, typer.Option("--home", metavar="NAME|FILE", help="paper, solarhome, modern, or a TOML file.")
+    str, typer.Option("--home", metavar="NAME|FILE", help="paper, solarhome, modern, full, or a TOML file.")
 ]
 Weather = Annotated[
     Path | None,

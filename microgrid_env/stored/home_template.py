@@ -34,8 +34,8 @@ def _spelt(value: Any) -> str:
     return repr(value) if isinstance(value, float) else json.dumps(value)
 
 
-def _key(name: str, value: Any, field: FieldInfo) -> str:
-    limits = f" ({allowed_range(field)})" if allowed_range(field) else ""
+def _key(name: str, value: Any, field: FieldInfo, every_key: bool) -> str:
+    limits = f" ({allowed_range(field)})" if every_key and allowed_range(field) else ""
     entry = f"{name} = {_spelt(value)}"
     if value is None:  # TOML has no word for nothing, so the key stands as a comment
         entry = f"# {name} = {_spelt((field.examples or [20.0])[0])}"
@@ -58,7 +58,7 @@ def _table(section: Section, path: str, every_key: bool) -> list[str]:
         value, inner = getattr(section, name), section_class(field)
         if inner is None:
             if every_key or name not in section.rare or value != field.default:
-                keys.append(_key(name, value, field))
+                keys.append(_key(name, value, field, every_key))
             else:
                 named.append(name)
         elif value is None:
@@ -66,7 +66,7 @@ def _table(section: Section, path: str, every_key: bool) -> list[str]:
         elif not isinstance(value, tuple):
             tables += [
                 "",
-                f"# {field.description}",
+                *[f"# {field.description}"] * every_key,
                 f"[{path}{name}]",
                 *_table(value, f"{path}{name}.", every_key),
             ]

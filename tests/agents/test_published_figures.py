@@ -1,10 +1,13 @@
 """Against an independent prototype on the paper's days, and against the solar home control bench."""
 
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from support import changed
 
 import microgrid_env as mg
 
@@ -74,3 +77,51 @@ def test_the_league_of_measured_homes(name, outside_data):
     assert (bare, oracle) == (expected_bare, expected_oracle or oracle)
     assert oracle <= auto <= prototype + 0.01 * (bare - oracle)
     assert mpc <= min(rule, bare) + 0.02 * (bare - oracle)
+
+
+# The oracle's totals from independent LPs.
+DEVICE_TOTALS = {
+    "none": -1.696,
+    "wear": 23.758,
+    "max_fraction": 10.683,
+    "no_grid_charging": 6.148,
+    "no_grid_export": 6.228,
+    "inverter": 20.898,
+    "peak": 2.426,
+    "standing_charge": 28.804,
+    "car": 136.828,
+    "outages": 5.268,
+    "all": 275.962,
+}
+
+
+@pytest.mark.parametrize(("case", "total"), DEVICE_TOTALS.items())
+def test_each_device_on_a_measured_home(case, total, outside_data):
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "devices.py"))
+    agents = ["oracle", *["heuristic", "auto"] * (case in ("wear", "peak", "car", "all"))]
+    measured = script["measurements"](case, outside_data)
+    summary = mg.backtest(measured, agents, start="2023-09-01", days=61, baseline=False).summary
+    assert (summary["total"][0], summary["relaxed"][0]) == (pytest.approx(total, abs=0.002), False)
+    assert len(summary) == 1 or summary["score"][2] >= 0.4
+
+
+@pytest.mark.parametrize(
+    ("day", "tables", "total"),
+    [
+        ("spring", {}, 3.4257),
+        ("spring", {"tank": {"standing_loss_kwh_per_day": 1.5}}, 3.5196),
+        ("spring", {"house": {"integration": "exact"}}, 3.4191),
+        ("summer", {"cooler": {"power_kw": 1.0}, "comfort": {"max_c": 21.0}, "final_cost": False}, 0.4187),
+    ],
+)
+def test_heat_and_cold_on_the_papers_days(day, tables, total, outside_data, tmp_path):
+    weather = pd.read_csv(outside_data / "paper" / f"weather_{day}.csv")
+    weather.assign(outdoor_c=weather["outdoor_c"] + 15 * (day == "summer")).to_csv(
+        tmp_path / "day.csv", index=False
+    )
+    test = outside_data / "paper" / "demand_test.csv"
+    loaded = mg.load_day(
+        home=changed(**tables), weather=tmp_path / "day.csv", test=test, scenarios=1, training_scenarios=1
+    )
+    row = mg.compare("oracle", loaded).summary.iloc[0]
+    assert (row["total"], row["relaxed"]) == (pytest.approx(total, abs=1e-4), False)

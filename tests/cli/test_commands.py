@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import changed, measured_frame
+from support import battery_home, changed, measured_frame
 
 import microgrid_env as mg
 
@@ -197,3 +197,35 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     )
     assert done.stdout.strip() == "6.0"
     assert sys.platform != "linux" or "NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_a_car_a_peak_charge_and_outages_reach_the_sizing_and_the_page(microgrid, tmp_path):
+    home = battery_home(car={}, tariff={"peak": {"per_kw_month": 3.0}}, grid={"outages": {"per_year": 200.0}})
+    (tmp_path / "home.toml").write_text(mg.home_to_toml(home), "utf-8")
+    (tmp_path / "car.csv").write_text(
+        "plug_in,plug_out,energy_kwh\n2024-03-24 18:00,2024-03-25 07:00,12", "utf-8"
+    )
+    measured_frame(days=8).to_csv(tmp_path / "data.csv")
+    shared = (
+        "--data",
+        "data.csv",
+        "--home",
+        "home.toml",
+        "--car",
+        "car.csv",
+        "--history",
+        2,
+        "--agents",
+        "heuristic,mpc",
+    )
+    done = microgrid("backtest", *shared, "--out", "run", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "stand-in for the peak charge" in " ".join(done.stderr.split())
+    assert mg.load_results(tmp_path / "run").steps["car_kw"].sum() == pytest.approx(24, abs=1e-4)
+    page = (tmp_path / "run" / "report.html").read_text("utf-8")
+    assert all(words in page for words in ("Energy put into the car", "Monthly peaks", "hours ridden out"))
+    assert not any(words in page for words in ('hot-water tank"', "Indoor temperature"))
+    done = microgrid("size", *shared, "--battery-kwh", "0,5", "--jobs", 1, "--json", cwd=tmp_path)
+    rows = {(row["agent"], row["battery_kwh"]): row for row in json.loads(done.stdout)["results"]}
+    assert rows["mpc", 5]["peak"] < rows["heuristic", 5]["peak"]
+    assert rows["mpc", 5]["unserved_kwh"] < rows["mpc", 0]["unserved_kwh"]

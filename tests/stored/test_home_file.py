@@ -1,4 +1,8 @@
+import re
+
+import numpy as np
 import pytest
+from support import changed, random_full_problem
 
 import microgrid_env as mg
 
@@ -77,3 +81,22 @@ def test_a_mistake_names_the_key_and_the_remedy(text, message, tmp_path):
     (tmp_path / "home.toml").write_text(text, encoding="utf-8")
     with pytest.raises(mg.InputError, match=f"home.toml: .*{message}"):
         mg.load_home(tmp_path / "home.toml")
+
+
+@pytest.mark.parametrize("every_key", [False, True])
+def test_a_home_with_every_device_reads_back(every_key, tmp_path):
+    home = random_full_problem(np.random.default_rng(0), every_device=True)[0].home
+    summer = {"start": "00:00", "end": "24:00", "months": [7, 8], "max_c": 25.0}
+    for each in (mg.load_home("full"), changed(home, comfort={"periods": [summer]})):
+        (tmp_path / "home.toml").write_text(mg.home_to_toml(each, every_key=every_key), encoding="utf-8")
+        assert mg.load_home(tmp_path / "home.toml") == each
+
+
+def test_the_short_file_names_what_is_absent_and_each_comment_works(tmp_path):
+    text = mg.home_to_toml(mg.load_home("paper"))
+    assert len(text) < 0.6 * len(mg.home_to_toml(mg.load_home("paper"), every_key=True))
+    (tmp_path / "home.toml").write_text(re.sub(r"(?m)^# (?=\[|\w+ = )", "", text), encoding="utf-8")
+    home = mg.load_home(tmp_path / "home.toml")
+    assert all(
+        [home.car, home.cooler, home.inverter.ac_limit_kw, home.tariff.peak, home.grid.outages.per_year]
+    )
