@@ -9,7 +9,7 @@ from agents.base import STEP, BuiltInAgent
 from agents.checks import require_choice
 from agents.planning.exact_path import PathFinder
 from agents.planning.grid_prices import ABOVE_LIMIT, PIECE_SIGN, nonconvex_steps, true_terms
-from agents.planning.outlook import foreseen, is_plain
+from agents.planning.outlook import foreseen
 from agents.planning.program import Program, Solver, SolverError
 from agents.planning.stretch import Stretch, Ties, add_stretch
 from agents.planning.switches import add_switches
@@ -70,7 +70,7 @@ class OracleAgent(BuiltInAgent):
 
     def _program(self, scenario: Scenarios) -> tuple[Program, Stretch, np.ndarray]:
         problem = self.problem.compact
-        problem = problem if is_plain(problem) else foreseen(problem, scenario)
+        problem = foreseen(problem, scenario)
         program, terms = Program(), true_terms(problem)
         start = program.columns(problem.start.shape, low=problem.start, high=problem.start)
         terms = terms._replace(state_min=np.minimum(terms.state_min, problem.start))
@@ -94,8 +94,8 @@ class OracleAgent(BuiltInAgent):
         solver = Solver(program)
         costs = self._solve(stretch, solver, scenario)
         if not len(switches):
-            # In a plain problem, only the switches' rows depend on the scenario.
-            self._kept = (stretch, solver) if is_plain(self.problem) else None
+            # Beside the switches, only limits and events make the program depend on the scenario.
+            self._kept = None if self.problem.parts.limits or self.problem.parts.events else (stretch, solver)
             return costs
         tries = self._is_affordable if self.exact is None else self.exact
         if not tries or self._played_costs(scenario).sum() <= costs.sum() + REACHED:

@@ -46,7 +46,7 @@ class RollingPlanner(Planner):
         problem = self.problem.compact
         if expected.first:
             problem = replace(problem, start=state)
-        problem = self._outlook.planning(problem, expected.first, expected.series)
+        problem = self._outlook.planning(problem, expected.first, expected.series, on_one_future=True)
         sides = Sides(problem, self._mean_kw[:, expected.first :])
         return Setting(expected, problem, sides, mpc_ties(problem, self.tie_break))
 

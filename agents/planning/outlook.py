@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from agents.anomalies import pooled, regression_slope
 from agents.checks import Arrays, stored_array
@@ -26,11 +27,22 @@ SPELL_QUANTILES = (1 / 6, 1 / 2, 5 / 6)
 # A record that has risen once spares the later spells, so a kWh is worth only a part of the rise.
 RECORD_SHARE = 0.3
 SPELL_POOL_HOURS = 1.5
+BATH_HOURS = 2.0
+BATHS_PER_HOUR = 0.02  # the chance that the last kWh of a reserve for hot water is needed
+
+
+def _leaky_draws(problem: Problem) -> list[int]:
+    """Those of hot water, on a store that loses what it holds."""
+    draws = problem.draws
+    leaks = problem.transition[draws.state, draws.state] < 1
+    return np.flatnonzero(leaks & (draws.series == problem.parts.uncertain.index("hot_water_kw"))).tolist()
 
 
 def is_plain(problem: Problem) -> bool:
     """Whether the problem can be planned on as it is."""
-    return not (problem.parts.limits or problem.parts.events or problem.parts.reserves)
+    return not (
+        problem.parts.limits or problem.parts.events or problem.parts.reserves or _leaky_draws(problem)
+    )
 
 
 def foreseen(problem: Problem, scenario: Scenarios) -> Problem:
@@ -121,11 +133,13 @@ class Outlook(NamedTuple):
     """`floor` is the lowest state that plans take: a month's record will rise that far anyway.
 
     `margin_kw` is kept free under that record, where a step's load is not seen before the decision.
+    `bath_kwh` is the most hot water that was drawn within a few hours, around each step.
     """
 
     pv_line: np.ndarray
     floor: np.ndarray
     margin_kw: np.ndarray
+    bath_kwh: np.ndarray
     reserve_kwh: np.ndarray
     reserve_price: np.ndarray
 
@@ -134,7 +148,7 @@ class Outlook(NamedTuple):
         floor, zeros = np.where(np.isfinite(problem.state_min), 0.0, -np.inf), np.zeros(problem.steps)
         count = len(_priced_reliefs(problem))
         reserves = np.zeros((count, len(SPELL_QUANTILES))), np.zeros((count, problem.steps))
-        return cls(np.zeros((2, problem.steps)), floor, zeros, *reserves)
+        return cls(np.zeros((2, problem.steps)), floor, zeros, zeros, *reserves)
 
     @classmethod
     def of(cls, problem: Problem, scenarios: Scenarios) -> "Outlook":
@@ -145,6 +159,9 @@ class Outlook(NamedTuple):
         slope = np.clip(regression_slope(net_kw, scenarios.pv_kw), -1, 0)
         pv_line = np.stack([scenarios.pv_kw.mean(axis=0) - slope * net_kw.mean(axis=0), slope])
         floor, margin_kw, day = blank.floor, blank.margin_kw, round(24 / problem.step_hours)
+        span = round(BATH_HOURS / problem.step_hours)
+        drawn_kw = uniform_filter1d(scenarios.hot_water_kw, span, mode="constant")
+        bath_kwh = BATH_HOURS * maximum_filter1d(drawn_kw.max(axis=0), 2 * span + 1)
         if records := [problem.parts.states.index(each.store) for each in problem.parts.ratchets]:
             if scenarios.age_days is not None and _days_left(problem) > 1 and problem.steps >= day:
                 floor[records] = _hindsight_records(problem, scenarios)[records]
@@ -157,7 +174,11 @@ class Outlook(NamedTuple):
                 free_kw = limits.max_kw[0, limits.on_states[:, records].any(axis=1)]
                 floor[records] = np.maximum(floor[records], likely_kw - free_kw)
         return cls(
-            pv_line, floor, margin_kw, *_reserves(problem, scenarios, np.maximum(problem.start, floor))
+            pv_line,
+            floor,
+            margin_kw,
+            bath_kwh,
+            *_reserves(problem, scenarios, np.maximum(problem.start, floor)),
         )
 
     def state(self, problem: Problem, state: np.ndarray, step: int = 0) -> np.ndarray:
@@ -166,9 +187,17 @@ class Outlook(NamedTuple):
         return np.minimum(np.maximum(state, self.floor), problem.ceilings[step]) if problem.series else state
 
     def planning(
-        self, problem: Problem, first: int = 0, events: Mapping[str, np.ndarray] | None = None
+        self,
+        problem: Problem,
+        first: int = 0,
+        events: Mapping[str, np.ndarray] | None = None,
+        *,
+        on_one_future: bool = False,
     ) -> Problem:
-        """The compact problem from the step `first` on, with these events known, and its reserves priced."""
+        """The compact problem from the step `first` on, with these events known, and its reserves priced.
+
+        A plan `on_one_future` would heat a tank that leaks just in time for the mean, so that gets a reserve.
+        """
         if is_plain(problem):
             return problem
         parts, series = problem.parts, {**problem.series, **dict(zip(PV_LINE, self.pv_line, strict=True))}
@@ -182,6 +211,11 @@ class Outlook(NamedTuple):
                 name = f"spell_{row}_{number}"
                 series |= {name: np.full(problem.steps, level_kwh), f"{name}_price": self.reserve_price[row]}
                 reserves.append(Shortfall(parts.states[store.state], name, f"{name}_price"))
+        for draw in _leaky_draws(problem) if on_one_future else ():
+            state, name = problem.draws.state[draw], f"bath_{draw}"
+            series[name] = np.minimum(self.bath_kwh, 0.8 * problem.state_max[state])
+            series[f"{name}_price"] = BATHS_PER_HOUR * problem.draws.price[:, draw]
+            reserves.append(Shortfall(parts.states[state], name, f"{name}_price"))
         for ratchet in parts.ratchets:
             price = str(parts.flows[parts.flow_names.index(ratchet.flow)].price)
             # Of the next month, the plan sees too little to pay for all of its record.

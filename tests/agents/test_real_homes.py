@@ -145,3 +145,10 @@ def test_the_rule_cools_from_max_c():
     assert steps["cooler_kw"][0] == 1.5
     assert steps["indoor_c"][2] < 23
     assert (steps["cooler_kw"][2], steps["heater_kw"].max()) == (0, 0)
+
+
+def test_mpc_keeps_a_reserve_in_a_tank_that_leaks():
+    home = changed(tank={"standing_loss_kwh_per_day": 1.5})
+    summary = mg.compare("heuristic,mpc", mg.load_day("summer", home=home, scenarios=30)).summary
+    assert summary["shortage"][1] < 0.05
+    assert summary["total"][1] < 0.6 * summary["total"][0]

@@ -124,7 +124,7 @@ def test_what_is_generated_for_a_date_does_not_depend_on_the_datas_span(decade, 
 
 
 def test_a_column_gives_outages_to_a_home_that_names_none(tmp_path):
-    frame = measured_frame(days=2).assign(grid_up=1.0)
+    frame = measured_frame(days=2, zone="UTC").assign(grid_up=1.0)
     frame.loc[frame.index[[5, 6, 7]], "grid_up"] = 0, 0, np.nan
     measured = measure(frame, battery_home(), tmp_path)
     assert np.flatnonzero(measured.actual.events["grid_up"][0] == 0).tolist() == [5, 6]
