@@ -12,8 +12,8 @@ from .mpc.scenario_agent import ScenarioMPCAgent as ScenarioMPCAgent
 from .oracle import OracleAgent as OracleAgent
 from .rules.heuristic import HeuristicAgent as HeuristicAgent
 from .rules.tuned import TunedRuleAgent as TunedRuleAgent
-from .sddp.agent import MarkovSDDPAgent as MarkovSDDPAgent
 from .sddp.agent import SDDPAgent as SDDPAgent
 from .sddp.anomaly import AnomalySDDPAgent as AnomalySDDPAgent
 from .sddp.lookahead import MPCSDDPAgent as MPCSDDPAgent
+from .sddp.markov import MarkovSDDPAgent as MarkovSDDPAgent
 from .sdp.agent import SDPAgent as SDPAgent

@@ -7,8 +7,8 @@ import numpy as np
 from agents.base import Planner
 from agents.checks import Arrays, require_choice, require_count
 from agents.planning.two_way_store import other_flows
-from agents.sddp.agent import MarkovSDDPAgent
 from agents.sddp.anomaly import AnomalySDDPAgent
+from agents.sddp.markov import MarkovSDDPAgent
 from agents.sdp.agent import SDPAgent
 from microgrid_env import Problem, Scenarios
 

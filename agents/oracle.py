@@ -9,7 +9,7 @@ from agents.base import STEP, BuiltInAgent
 from agents.checks import require_choice
 from agents.planning.exact_path import PathFinder
 from agents.planning.grid_prices import ABOVE_LIMIT, PIECE_SIGN, nonconvex_steps, true_terms
-from agents.planning.outlook import foreseen
+from agents.planning.history import foreseen
 from agents.planning.program import Program, Solver, SolverError
 from agents.planning.stretch import Stretch, Ties, add_stretch
 from agents.planning.switches import add_switches

@@ -1,4 +1,4 @@
-"""The SDDP agents: train cuts offline, then solve one small stage problem per decision."""
+"""`sddp`: train cuts offline, then solve one small stage problem per decision."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from agents.sddp import storage, training
 from agents.sddp.cuts import Cuts
 from agents.sddp.detour import RECOVERY_HOURS, Detour
 from agents.sddp.laws.lattice import POINT, Lattice, independent_lattice
-from agents.sddp.laws.regimes import BIN_EDGES, Regimes, markov_lattice, regime_of
+from agents.sddp.laws.regimes import Regimes, regime_of
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.solvers.compiled import CompiledSolver
 from agents.sddp.solvers.highs import HighsSolver
@@ -338,29 +338,3 @@ class SDDPAgent(Planner):
 
 def _finite(numbers: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in numbers.items() if math.isfinite(value)}
-
-
-class MarkovSDDPAgent(SDDPAgent):
-    """SDDP whose law depends on a regime: the latest net load's bin, and whether hot water was just drawn.
-
-    `bins` is 1, 2, 3, 4 or 6: by default 6 from 300 training days on, and 4 below. `points` counts the points
-    for each pair of regimes. The other options are those of `SDDPAgent`.
-    """
-
-    def __init__(
-        self,
-        bins: int | None = None,
-        points: int = 4,
-        seed: int = 0,
-        minutes: float | None = None,
-        **options: Any,
-    ) -> None:
-        super().__init__(points=points, seed=seed, minutes=minutes, **options)
-        self.bins = None if bins is None else require_choice("bins", bins, tuple(BIN_EDGES))
-
-    def _lattice(self, problem: Problem, scenarios: Scenarios, points: int) -> tuple[Lattice, Regimes]:
-        bins = self.bins or (6 if len(scenarios) >= 300 else 4)
-        return markov_lattice(scenarios, problem.step_hours, bins, points, problem.home.sees_current_step)
-
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {"bins": self.bins}

@@ -21,7 +21,7 @@ from microgrid_env import InputError, Problem, Scenarios
 FINER_WHEN_CERTAIN = 8
 MOST_LEVELS_BELOW = 400
 _STAND_IN = (
-    "it plans with limits and a peak charge only as a range of power, and with no outage, as a stand-in"
+    "it planned with limits and a peak charge only as a range of power, and with no outage, as a stand-in"
 )
 
 
