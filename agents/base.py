@@ -35,6 +35,18 @@ class Wiring:
     def action(self, flows_kw: np.ndarray) -> np.ndarray:
         return self.problem.kw_to_action(np.dot(flows_kw[..., : len(self._controls)], self._controls))
 
+    def keeping_reserves(self, obs: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """With no discharge below a reserve. A plan only prices that, and would pay it to spare a peak."""
+        problem = self.problem
+        for reserve in problem.parts.reserves:
+            state = problem.parts.states.index(reserve.store)
+            spare = np.maximum(obs[..., 1 + state] - problem.by_step(reserve.target).max(), 0)
+            for flow in np.flatnonzero(problem.effect[0, state] * problem.flow_max_kw < 0):
+                least = spare / (problem.effect[0, state, flow] * problem.flow_max_kw[flow])
+                control = problem.flows.control[flow]
+                actions[..., control] = np.maximum(actions[..., control], least)
+        return actions
+
 
 def state_of(reading: np.ndarray) -> np.ndarray:
     return reading[..., len(_READ) :]

@@ -101,4 +101,4 @@ class RollingPlanner(Planner):
             setting.plans.clear()
             return HeuristicAgent().fit(self.problem).act(obs)
         self.handovers += plan.resolver.handovers - before
-        return self.wiring.action(flows_kw)
+        return self.wiring.keeping_reserves(obs, self.wiring.action(flows_kw))

@@ -143,8 +143,11 @@ class Outlook(NamedTuple):
         for ratchet in parts.ratchets:
             price = str(parts.flows[parts.flow_names.index(ratchet.flow)].price)
             # Of the next month, the plan sees too little to pay for all of its record.
-            is_next = np.cumsum(np.diff(series[ratchet.days_left], prepend=np.inf) > 0) > 0
-            series[price] = series[price] * np.where(is_next, is_next.mean() * plan_days / 30, 1.0)
+            emptied = problem.draws.known_kwh[
+                :, problem.draws.state == parts.states.index(ratchet.store)
+            ].any(axis=1)
+            is_next = np.cumsum(emptied) - emptied > 0
+            series[price] = series[price] * np.where(is_next, np.mean(is_next) * plan_days / 30, 1.0)
             series["margin_kw"] = self.margin_kw
             limits = [
                 each._replace(weights=(*each.weights, ("margin_kw", 1.0)))

@@ -15,7 +15,8 @@ PV_LINE = "pv_at_zero_net_kw", "pv_per_net_kw"  # the series of a problem for pl
 class Room(NamedTuple):
     """A row per limit: `on_flows` · u + `on_states` · y ≤ `max_kw` − `on_net` × net − `on_pv` × PV.
 
-    `spills` has the weights of the spills that each limit raises. The last two fields are by step.
+    `spills` has the weights of the spills and sheds that each limit raises.
+    The last two fields are by step.
     """
 
     on_flows: np.ndarray
@@ -28,7 +29,7 @@ class Room(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Room":
-        limits, is_spill = problem.limits, [flow.role == "spill" for flow in problem.parts.flows]
+        limits, is_spill = problem.limits, [flow.role in ("spill", "shed") for flow in problem.parts.flows]
         on_load, _, on_pv = limits.on_uncertain[:, :3].T
         pv_line = np.column_stack([problem.series.get(name, np.zeros(problem.steps)) for name in PV_LINE])
         parts = limits.on_flows, limits.on_states, limits.raises * is_spill, on_load, on_load + on_pv
@@ -59,8 +60,8 @@ def write_room(
 ) -> None:
     """For the first `count` limits. `room` has the fields of a `Room` that are not by step.
 
-    A spill gets the size that it has while all controls are idle, which no control raises. Any more would let
-    a plan curtail at will, and buy power at a negative price in its place.
+    A spill or a shed gets the size that it has while all controls are idle, which no control raises. Any more
+    would let a plan curtail to buy power at a negative price, or shed load to spare a peak.
     """
     pv_kw = max(pv_line[0] + pv_line[1] * net_kw + error_kw, -net_kw, 0.0)
     for limit in range(count):

@@ -104,6 +104,8 @@ class SDDPAgent(Planner):
     @property
     def training_log(self) -> list[dict[str, float]]:
         """The bounds by iteration. The upper one is the lower plus the mean gap of the last few passes."""
+        if self._wiring and not _bounds_the_bill(self.problem):
+            return []
         gaps = [each.gap for each in self.log]
         rows = [
             {"iteration": index + 1, "seconds": each.seconds, "lower_bound": each.lower_bound}
@@ -186,7 +188,11 @@ class SDDPAgent(Planner):
             [] if reached else [f"training stopped at its limit of {len(self.log)} iterations, unconverged"]
         )
         self.notes += stand_in_notes(problem.compact)
-        self._bound_from_above(getattr(goal, "confirmed", None), measure)
+        if _bounds_the_bill(problem):
+            self._bound_from_above(getattr(goal, "confirmed", None), measure)
+        else:
+            self.diagnostics |= dict.fromkeys(("lower_bound", "upper_bound", "upper_bound_ci95"), math.nan)
+            self.notes.append("it gave no bounds, as what it trained on is not what is billed")
         if self.online_points not in (None, self.points):
             lattice, regimes = self._lattice(problem, scenarios, self.online_points or self.points)
             online = type(solver)(stages, lattice, solver.cuts, self.risk)
@@ -286,7 +292,7 @@ class SDDPAgent(Planner):
             }
             for row in {*self._detours, *np.flatnonzero((events != wiring.calm).any(axis=1)).tolist()}:
                 actions[row] = self._act_alone(obs[row], row)
-        return actions
+        return wiring.keeping_reserves(obs, actions)
 
     def _calm_actions(self, obs: np.ndarray) -> np.ndarray:
         solver, wiring = self._solver, self.wiring
@@ -334,6 +340,11 @@ class SDDPAgent(Planner):
         if agent.risk.weight:  # a file may hold one that was sampled under the wrong law
             agent.diagnostics |= dict.fromkeys(("upper_bound", "upper_bound_ci95"), math.nan)
         return agent
+
+
+def _bounds_the_bill(problem: Problem) -> bool:
+    """Training leaves out the events, and prices reserves and peaks in its own way."""
+    return not (problem.parts.events or problem.parts.ratchets or problem.parts.reserves)
 
 
 def _finite(numbers: dict[str, Any]) -> dict[str, Any]:

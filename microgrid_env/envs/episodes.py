@@ -11,7 +11,7 @@ from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError
 from microgrid_env.inputs.day import ScenarioSource, given_scenarios, home_for, load_weather
 from microgrid_env.inputs.measurements import Measurements, load_measurements
-from microgrid_env.inputs.sessions import whole_sessions
+from microgrid_env.inputs.sessions import cut_sessions
 from microgrid_env.model.assembly import make_problem
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import UNCERTAINTIES
@@ -88,7 +88,7 @@ class RecordedEpisodes(Episodes):
         if self.problem.home.car and self._steps < self.problem.steps:
             names = self.problem.parts.uncertain
             events = dict(zip(names, self._uncertain_kw[:, 0].T, strict=True))
-            for name, values in whole_sessions(events, steps.T, self.problem.step_hours)[0].items():
+            for name, values in cut_sessions(events, steps.T, self.problem.step_hours).items():
                 simulator.uncertain_kw[:, homes, names.index(name)] = values.T
         simulator.restart(homes)
         return numbers
@@ -134,6 +134,11 @@ def make_episodes(
         measured = data if isinstance(data, Measurements) else load_measurements(data, home or "paper")
         episodes = _measured(measured, 1 if episode_days is None else episode_days)
         notes += measured.notes if measured is not data else ()
+        if measured.home.tariff.peak and (episode_days or 1) < 28:
+            notes.append(
+                "Each episode starts with no peak on record, and pays a whole month's peak charge. That "
+                "overstates it beside the bill: raise episode_days, or scale per_kw_month to the episode."
+            )
     elif episode_days is not None:
         raise InputError("`episode_days` needs `data`, a measured series.")
     elif problem is not None:

@@ -27,7 +27,6 @@ def read_sessions(path: str | Path, zone: str, options: ReadOptions | None, note
     stamps, zone = [parse_stamps(each, order, Path(path)) for each in cells], options.timezone or zone
     if any(np.isnan(each.offset_ms).any() for each in stamps):
         found.append(f"Times that give no offset are read as {zone}.")
-    start_ms, end_ms = (utc_readings(each, parse_timezone(zone))[0] for each in stamps)
     energy_kwh = frame["energy_kwh"].to_numpy()
 
     def refuse(is_wrong: np.ndarray, cause: str) -> None:
@@ -35,6 +34,10 @@ def read_sessions(path: str | Path, zone: str, options: ReadOptions | None, note
             row = frame.iloc[int(is_wrong.argmax())]
             raise InputError(f"{path}, line {row.name}: {cause.format(**row.to_dict())}")
 
+    for name, each in zip(_TIMES, stamps, strict=True):
+        is_far = (each.wall_ms < 0) | (each.wall_ms > 200 * 365 * DAY)
+        refuse(is_far, f"{name} is {{{name}}}, centuries from now or before 1970. Mend its year.")
+    start_ms, end_ms = (utc_readings(each, parse_timezone(zone))[0] for each in stamps)
     refuse(np.isnan(energy_kwh), "energy_kwh is empty. Give it, or delete the line.")
     refuse(energy_kwh < 0, "energy_kwh is {energy_kwh:g}. It cannot be negative.")
     refuse(energy_kwh > MOST_KWH, "energy_kwh is {energy_kwh:g}, more than any car takes. Is it in Wh?")

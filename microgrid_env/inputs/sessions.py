@@ -41,12 +41,29 @@ def lay_sessions(
     return session_series(wanted_kwh, steps_left, step_hours)
 
 
+def sessions_within(
+    events: Mapping[str, np.ndarray], steps: np.ndarray, step_hours: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """On each row of `steps`: the session's energy, its steps left within the row, and its share that is."""
+    left, place = np.round(events[HOURS_LEFT] / step_hours), np.arange(steps.shape[1])
+    begins = np.diff(left, prepend=0) >= 0
+    first = np.maximum.accumulate(np.where(begins, np.arange(len(left)), 0))[steps]
+    left_within = np.minimum(left[steps], steps.shape[1] - place)
+    share = (np.minimum(steps - first, place) + left_within) / np.maximum(left[first], 1)
+    return events[WANTED][steps], left_within, share
+
+
+def cut_sessions(
+    events: Mapping[str, np.ndarray], steps: np.ndarray, step_hours: float
+) -> dict[str, np.ndarray]:
+    """A session that crosses an end of its row is cut there, with its energy."""
+    wanted_kwh, left, share = sessions_within(events, steps, step_hours)
+    return session_series(wanted_kwh * share, left, step_hours)
+
+
 def whole_sessions(
     events: Mapping[str, np.ndarray], steps: np.ndarray, step_hours: float
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The car's series on each row of `steps`, less the sessions that cross the row's ends, and their kWh."""
-    left, wanted_kwh = np.round(events[HOURS_LEFT] / step_hours), events[WANTED][steps]
-    done, before = np.arange(steps.shape[1]), np.where(steps[:, :1] > 0, left[steps[:, :1] - 1], 0)
-    is_early, is_late = done < before - 1, left[steps] > steps.shape[1] - done
-    lost_kwh = np.append(wanted_kwh[is_early[:, 0], 0], wanted_kwh[is_late[:, -1] & ~is_early[:, -1], -1])
-    return session_series(wanted_kwh, left[steps] * ~(is_early | is_late), step_hours), lost_kwh
+    """A session that crosses an end of its row is left out. Also returns the energy of each such."""
+    wanted_kwh, left, share = sessions_within(events, steps, step_hours)
+    return session_series(wanted_kwh, left * (share == 1), step_hours), wanted_kwh[(left == 1) & (share < 1)]

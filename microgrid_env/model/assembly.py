@@ -8,6 +8,7 @@ import numpy as np
 
 from microgrid_env.errors import InputError
 from microgrid_env.model.clock import Clock
+from microgrid_env.model.currencies import currency_notes
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import COSTS
 from microgrid_env.model.parts.declaration import Declaration, Worth
@@ -148,7 +149,7 @@ def make_problem(
     series: dict[str, Any] = absent | model.series
     problem = Problem(
         home=home,
-        notes=tuple(model.notes),
+        notes=(*currency_notes(home.tariff.currency), *model.notes),
         step_hours=home.step_hours,
         draw_hours=home.step_hours if parts.draws else 0.0,
         import_limit_kw=home.grid.import_limit_kw,

@@ -8,6 +8,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from microgrid_env.model.currencies import PER_EURO, converted
 from microgrid_env.model.devices.battery import Battery
 from microgrid_env.model.devices.car import Car
 from microgrid_env.model.devices.cooler import Cooler
@@ -57,7 +58,7 @@ class Grid(Section):
     unserved_price_per_kwh: float = number(10.0, "Charged on load that an outage leaves unmet", ge=0)
     outages: Outages | None = Field(default=None, description="The grid may fail")
 
-    rare = ("excess_price_per_kwh", "unserved_price_per_kwh")
+    penalties = rare = ("excess_price_per_kwh", "unserved_price_per_kwh")
 
 
 class Home(Section):
@@ -99,6 +100,15 @@ class Home(Section):
     def with_outages(self) -> "Home":
         """A home that can meet the outages of a `grid_up` column."""
         return self if self.grid.outages else self.replace(grid=self.grid.replace(outages=Outages()))
+
+    @model_validator(mode="after")
+    def _penalties_follow_the_currency(self) -> "Home":
+        if (rate := PER_EURO.get(self.tariff.currency, 1)) != 1:
+            # The home is frozen to others, and not yet in their hands.
+            vars(self).update(
+                {name: converted(table, rate) for name, table in self if isinstance(table, Section)}
+            )
+        return self
 
     @model_validator(mode="after")
     def _house_is_sound(self) -> "Home":

@@ -71,14 +71,18 @@ _EVERY_TIME = np.ix_(np.arange(MINUTES_PER_DAY), np.arange(2), np.arange(1, 13))
 
 
 def _scheduled(
-    otherwise: float, periods: list[tuple[Period, float]], clock: Clock, step_minutes: int
+    otherwise: float,
+    periods: list[tuple[Period, float]],
+    clock: Clock,
+    step_minutes: int,
+    over: Any = np.mean,
 ) -> np.ndarray:
     """The mean over each step, so that a period may begin inside one. Later periods win."""
     minutes = clock.minute[:, None] + np.arange(step_minutes)
     values = np.full(minutes.shape, float(otherwise))
     for period, value in periods:
         values[period.covers(minutes, clock.weekend[:, None], clock.month[:, None])] = value
-    return values.mean(axis=1).round(12)
+    return over(values, axis=1).round(12)
 
 
 class PricePeriod(Period):
@@ -181,12 +185,26 @@ class Comfort(Section):
     discomfort_price_per_kelvin_hour: float = number(1.0, "Charged while the room is outside these", ge=0)
     periods: tuple[ComfortPeriod, ...] = Field(default=(), description="A later period wins an overlap")
 
+    penalties = ("discomfort_price_per_kelvin_hour",)
+
     @model_validator(mode="before")
     @classmethod
     def _papers_schedule_unless_given(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and not {"setpoint_c", "periods"} & set(keys):
-            return keys | {"periods": [{"start": "06:00", "end": "22:00", "setpoint_c": 20.0}]}
-        return keys
+        if not isinstance(keys, dict) or "setpoint_c" in keys:
+            return keys
+        periods = keys.get("periods", ())
+        is_given = "periods" in keys and not (
+            periods
+            and isinstance(periods, list | tuple)
+            and all(
+                isinstance(each, dict | Period) and dict(each).get("setpoint_c") is None for each in periods
+            )
+        )
+        return (
+            keys
+            if is_given
+            else keys | {"periods": [{"start": "06:00", "end": "22:00", "setpoint_c": 20.0}, *periods]}
+        )
 
     @property
     def has_max(self) -> bool:
@@ -216,4 +234,6 @@ class Comfort(Section):
         return self
 
     def at(self, clock: Clock, step_minutes: int, key: str = "setpoint_c") -> np.ndarray:
-        return _scheduled(*self._set_by_periods(key), clock, step_minutes)
+        return _scheduled(
+            *self._set_by_periods(key), clock, step_minutes, np.min if key == "max_c" else np.mean
+        )

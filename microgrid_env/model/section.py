@@ -11,10 +11,12 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     rare: ClassVar[tuple[str, ...]] = ()  # the keys that a short home file leaves out, unless they are set
+    penalties: ClassVar[tuple[str, ...]] = ()  # the keys whose defaults are in euros
 
     def replace(self, **changes: Any) -> Any:
         """A copy with some fields changed, checked as a new one is."""
-        return type(self)(**(dict(self) | changes))
+        unset = set(self.penalties) - self.model_fields_set  # so that they still follow the currency
+        return type(self)(**{name: value for name, value in self if name not in unset} | changes)
 
 
 def number(default: Any, description: str, **limits: Any) -> Any:

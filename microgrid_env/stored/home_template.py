@@ -57,7 +57,12 @@ def _table(section: Section, path: str, every_key: bool) -> list[str]:
     for name, field in type(section).model_fields.items():
         value, inner = getattr(section, name), section_class(field)
         if inner is None:
-            if every_key or name not in section.rare or value != field.default:
+            if (
+                every_key
+                or name not in section.rare
+                or value != field.default
+                or (name in section.penalties and name in section.model_fields_set)
+            ):
                 keys.append(_key(name, value, field, every_key))
             else:
                 named.append(name)

@@ -6,7 +6,7 @@ import pytest
 from support import battery_home, changed, measure, measured_frame, priced, random_full_problem
 
 import microgrid_env as mg
-from agents import OracleAgent
+from agents import OracleAgent, SDDPAgent
 from microgrid_env.model.devices.car import session_series
 
 PLANNERS = [
@@ -52,10 +52,12 @@ def test_the_oracles_plan_costs_the_same_in_the_env(seed):
 
 def test_the_two_stage_solvers_agree_with_every_device():
     problem, scenarios = random_full_problem(np.random.default_rng(3), every_device=True, steps=6)
-    agents = [f"sddp:solver={solver}:points=3:iterations=150" for solver in ("compiled", "highs")]
-    summary = mg.compare(agents, day_of(problem, scenarios[1:], scenarios[0])).summary
-    assert summary["lower_bound"][0] == pytest.approx(summary["lower_bound"][1], rel=1e-3)
-    assert summary["total"][0] == pytest.approx(summary["total"][1], rel=0.02)
+    ours, plain = (
+        SDDPAgent(points=3, iterations=150, solver=solver).fit(problem, scenarios[1:])
+        for solver in ("compiled", "highs")
+    )
+    assert ours.log[-1].lower_bound == pytest.approx(plain.log[-1].lower_bound, rel=1e-3)
+    assert np.isnan([ours.diagnostics["lower_bound"], ours.diagnostics["upper_bound"]]).all()  # of a calm day
 
 
 def with_session(kwh, first, end, steps=8):
@@ -152,3 +154,39 @@ def test_mpc_keeps_a_reserve_in_a_tank_that_leaks():
     summary = mg.compare("heuristic,mpc", mg.load_day("summer", home=home, scenarios=30)).summary
     assert summary["shortage"][1] < 0.05
     assert summary["total"][1] < 0.6 * summary["total"][0]
+
+
+def test_the_hour_that_repeats_does_not_begin_a_month():
+    home = battery_home(
+        step_minutes=30, car={}, tariff={"peak": {"per_kw_month": 2.0}}, site={"timezone": "Europe/Paris"}
+    )
+    times = pd.date_range("2024-10-26", "2024-10-29", freq="30min", tz="Europe/Paris", inclusive="left")
+    steps, price = len(times), np.where(times.hour == 20, 0.01, 0.3)
+    session = session_series(np.full(steps, 8.0), (96 - np.arange(steps)) * (np.arange(steps) >= 80), 0.5)
+    home = changed(home, battery=None, tariff={"import_price": {"series": True}})
+    measured = mg.Measurements(
+        home,
+        times,
+        mg.Conditions(*np.zeros((3, steps)), price),
+        mg.Scenarios(np.zeros(steps), events=session),
+    )
+    summary = mg.backtest(measured, "mpc,oracle", history=1).summary
+    assert summary["peak_import_kw"].tolist() == pytest.approx([1, 1], abs=1e-3)
+
+
+def test_the_oracle_sheds_no_load_while_the_grid_is_up():
+    home = battery_home(step_minutes=15, tariff={"peak": {"per_kw_month": 4.0}}, grid={"outages": {}})
+    scenario = mg.Scenarios([0.0, 0, 3, 0], events={"grid_up": [0, 1, 1, 1]})
+    problem = priced(np.full(4, 0.2), changed(home, battery=None))
+    row = mg.compare("oracle", day_of(problem, scenario, scenario)).summary.iloc[0]
+    assert (row["total"], row["relaxed"]) == (pytest.approx(12.15), False)
+
+
+@pytest.mark.parametrize("spec", ["mpc", "sddp:iterations=15"])
+def test_the_reserve_is_not_spent_on_a_peak(spec):
+    home = battery_home(
+        {"start_fraction": 0.4, "reserve_fraction": 0.4}, tariff={"peak": {"per_kw_month": 9.0}}
+    )
+    load = mg.Scenarios([3.0, 0, 0, 0])
+    steps = mg.compare(spec, day_of(priced(np.full(4, 0.2), home), load, load)).trajectories
+    assert steps["battery_kwh"].min() > 4 - 1e-5

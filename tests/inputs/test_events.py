@@ -53,7 +53,7 @@ def test_what_cannot_be_delivered_or_crosses_an_edge_is_left_out_and_counted(loa
     assert (results.steps["car_kw"].sum(), results.summary["car_shortage"][0]) == (2, 0)
     env = mg.MicrogridEnvV1(data=measured)
     env.reset(options={"scenario": 2})
-    assert sum(env.step([0, 1])[4]["car_kw"] for _ in range(24)) == 2
+    assert sum(env.step([0, 1])[4]["car_kw"] for _ in range(24)) == pytest.approx(7 * 6 / 8 + 2 + 3 * 2 / 8)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +68,7 @@ def test_what_cannot_be_delivered_or_crosses_an_edge_is_left_out_and_counted(loa
             "2024-03-20 11:00,2024-03-20 13:00,1\n2024-03-20 10:00,2024-03-20 12:00,1",
             "line 2: .* overlaps that of line 3",
         ),
+        ("3024-03-20 10:00,3024-03-20 12:00,1", "line 2: plug_in is 3024-03-20 10:00"),
         ("2021-03-20 10:00,2021-03-20 12:00,1", "none is within the data's 2024-03-20 to 2024-03-23"),
     ],
 )

@@ -154,7 +154,9 @@ def test_energy_balances_and_every_limit_holds_under_random_actions(seed):
     assert (x.drop(columns=["bill", "battery_kw"]) >= -tiny).all(axis=None)
     assert (x.unserved_kw <= load_kw + tiny).all()
     assert (through_kw.abs() <= home.inverter.ac_limit_kw + tiny).all()
-    assert (x.battery_kw <= pv_kw * (problem.import_price >= 0) + tiny).all()
+    assert (
+        x.battery_kw <= pv_kw * ((problem.import_price >= 0) | (scenarios.events["grid_up"][0] == 0)) + tiny
+    ).all()
     assert (-x.battery_kw <= used_kw + tiny).all()
     stored_kw = (
         np.where(x.battery_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency) * x.battery_kw
@@ -202,3 +204,50 @@ def test_a_mistake_in_a_new_key_names_its_place(text, message, tmp_path):
     )
     with pytest.raises(mg.InputError, match=message):
         mg.load_home(path)
+
+
+def test_pv_stays_on_in_an_outage_whatever_the_price():
+    home = battery_home(pv={"switches_off": True}, grid={"outages": {}})
+    rows = stepped(home, [[0], [0]], 1, 3, price=-0.1, grid_up=[1, 0])
+    assert rows[["curtailed_kw", "unserved_kw"]].to_numpy() == pytest.approx(np.array([[3, 0], [2, 0]]))
+
+
+def test_a_period_with_only_max_c_keeps_the_heating_and_holds_for_a_step_that_it_touches():
+    comfort = type(mg.load_home().comfort)(periods=[{"start": "22:30", "end": "24:00", "max_c": 22.0}])
+    problem = mg.make_problem(
+        changed(step_minutes=60).replace(comfort=comfort), mg.Conditions(*np.zeros((3, 24)))
+    )
+    assert (problem.setpoint_c[12], *problem.by_step("max_c")[22:]) == (20, 22, 22)
+
+
+def test_default_penalties_follow_the_currency_and_given_ones_do_not(tmp_path):
+    text = 'format = 1\n[tariff]\ncurrency = "{}"\n[tariff.import_price]\nper_kwh = 30\n[car]\n[tank]\n'
+    (path := tmp_path / "home.toml").write_text(
+        text.format("JPY") + "[grid]\nexcess_price_per_kwh = 1.0", "utf-8"
+    )
+    home = mg.load_home(path)
+    prices = (
+        home.car.shortage_price_per_kwh,
+        home.tank.shortage_price_per_kwh,
+        home.grid.unserved_price_per_kwh,
+    )
+    assert (*prices, home.comfort.discomfort_price_per_kelvin_hour) == (150, 150, 1500, 150)
+    assert home.grid.excess_price_per_kwh == 1
+    path.write_text(mg.home_to_toml(home.replace(step_minutes=30)), "utf-8")
+    assert mg.load_home(path).replace(step_minutes=15) == home
+    assert "150 JPY to the euro" in priced(np.ones(2), home).notes[0]
+    path.write_text(text.format("XYZ"), "utf-8")
+    assert "No rate is known for XYZ" in priced(np.ones(2), mg.load_home(path)).notes[0]
+
+
+def test_a_sizing_counts_twelve_peak_charges_in_a_year():
+    load_kw = np.tile(np.where(np.arange(24) == 18, 3.0, 0.0), 3)
+    home = battery_home(
+        {"start_fraction": 1},
+        final_cost=False,
+        tariff={"import_price": {"per_kwh": 0.0}, "peak": {"per_kw_month": 5}},
+    )
+    results = mg.size(
+        measured(home, "2024-01-30", 72, load_kw), "heuristic", battery_kwh=10, history=1, jobs=1
+    )
+    assert results.summary["saving_per_year"][0] == pytest.approx(12 * 5 * 3, rel=1e-4)

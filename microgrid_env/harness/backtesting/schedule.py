@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted
 from microgrid_env.inputs.forecasts import MODES
 from microgrid_env.inputs.measurements import Measurements
+from microgrid_env.model.devices.car import LEAVING
 
 SEASON_DAYS = 60
 _SPOKEN = {"load_kw": "load", "pv_kw": "PV", "outdoor_c": "outdoor temperature"}
@@ -122,6 +124,10 @@ def make_schedule(
     last = measured.dates[-1] if days is None else first + datetime.timedelta(int(days) - 1)
     period = measured.between(first, last)
     notes = list(period.notes[len(measured.notes) :])
+    if (leaving_kw := period.actual.events.get(LEAVING)) is not None:
+        sessions = counted(int(np.count_nonzero(leaving_kw)), "session")
+        wanted_kwh = leaving_kw.sum() * period.home.step_hours
+        notes.append(f"On the days that are played, the car has {sessions} and wants {wanted_kwh:,.0f} kWh.")
     if days and len(period.dates) < days:
         notes.append(f"{days} days were asked for, and the data has {len(period.dates)} of them whole.")
     before = measured.dates.index(period.dates[0])

@@ -25,13 +25,11 @@ def _daily(period: Measurements, steps: pd.DataFrame, bare: Run | None) -> pd.Da
     )
     days["total"] = days[list(parts.costs)].sum(axis=1)
     days["saving"] = by_day(bare.rollout.costs(parts)[0].sum(axis=1)) - days["total"] if bare else np.nan
-    power_kw = {name: steps[name] for name in (*GRID_FLOWS, "pv_kw")}
+    power_kw = {name: steps[name] for name in (*GRID_FLOWS, "pv_kw", "unserved_kw") if name in steps}
     used = [flow.control for flow in parts.flows if flow.role in ("thermostat", "refill", "fill")]
     power_kw["consumption_kw"] = sum((steps[name] for name in used), steps["load_kw"])
     for name, values in power_kw.items():
         days[f"{name}h"] = by_day(values) * period.home.step_hours
-    if "unserved_kw" in steps:
-        days["consumption_kwh"] -= by_day(steps["unserved_kw"]) * period.home.step_hours
     return days
 
 
@@ -54,7 +52,9 @@ def _row(period: Measurements, run: Run, steps: pd.DataFrame, days: pd.DataFrame
     return row | {
         "worst_5_percent": statistics.worst_mean(days["total"].to_numpy()),
         "score": np.nan,
-        "self_sufficiency": np.maximum(0.0, 1 - sums["import_kwh"] / consumption_kwh)
+        "self_sufficiency": np.maximum(
+            0.0, 1 - (sums["import_kwh"] + sums.get("unserved_kwh", 0)) / consumption_kwh
+        )
         if consumption_kwh
         else np.nan,
         "peak_import_kw": steps["import_kw"].max(),

@@ -59,6 +59,8 @@ def assumptions(home: Home, asked: Sequence[Case], purchase: Purchase) -> Iterat
                 f"A battery starts with up to {free_kwh:g} kWh that it need not put back, as the home has "
                 "final_cost = false. That flatters large batteries on a short period."
             )
+    if home.tariff.peak:
+        yield "A year's saving on the peak charge is twelve times the mean of the period's months."
     if purchase.is_priced:
         yield "Payback is the price over the yearly saving: no interest, ageing, upkeep or change of tariff."
         if any(math.isnan(purchase.investment(case)) for case in asked):

@@ -58,6 +58,17 @@ def _years(investment: float, saving_per_year: float) -> float:
     return investment / saving_per_year if pays else math.nan
 
 
+def _yearly_gain(found: Sweep, case: Case, other: Case) -> np.ndarray:
+    """Each day's gain as a year's. A part of a month pays a whole peak charge, and a year has only twelve."""
+    days, gain = found.outcomes[case].days, _daily_gain(found, case, other)
+    if "peak" not in days or other not in found.outcomes:
+        return DAYS_PER_YEAR * gain
+    on_peak = np.subtract(found.outcomes[other].days["peak"], days["peak"])
+    return DAYS_PER_YEAR * (gain - on_peak) + on_peak * len(gain) * 12 / len(
+        {date[:7] for date in days["date"]}
+    )
+
+
 def _saving(found: Sweep, case: Case, purchase: Purchase) -> np.ndarray:
     return _daily_gain(found, case, Case(case.entrant, 0.0, purchase.baseline_pv_scale))
 
@@ -66,11 +77,13 @@ def _gains(found: Sweep, case: Case, sizes_kwh: list[float], purchase: Purchase)
     saving = _saving(found, case, purchase)
     row = {"baseline_battery_kwh": 0.0, "baseline_pv_scale": purchase.baseline_pv_scale}
     row |= {"saving": float(saving.sum()), **_mean("saving_per_day", saving)}
-    row |= _mean("saving_per_year", DAYS_PER_YEAR * saving)
+    row |= _mean(
+        "saving_per_year", _yearly_gain(found, case, Case(case.entrant, 0.0, purchase.baseline_pv_scale))
+    )
 
     from_kwh = max((each for each in (0.0, *sizes_kwh) if each < case.battery_kwh), default=math.nan)
-    step = _daily_gain(found, case, case._replace(battery_kwh=from_kwh))
-    row |= _mean("worth_per_kwh_year", DAYS_PER_YEAR * step / (case.battery_kwh - from_kwh))
+    step = _yearly_gain(found, case, case._replace(battery_kwh=from_kwh))
+    row |= _mean("worth_per_kwh_year", step / (case.battery_kwh - from_kwh))
     row["worth_from_kwh"] = from_kwh
 
     investment = purchase.investment(case)

@@ -55,6 +55,7 @@ class Car(Device):
     shortage_price_per_kwh: float = number(1.0, "Charged on energy that is still owed at departure", ge=0)
     sessions_per_week: float = number(3.6, "The median, where sessions are generated", ge=0, le=14)
 
+    penalties = ("shortage_price_per_kwh",)
     rare = ("sessions_per_week",)
 
     def declare(self, model: Declaration) -> None:

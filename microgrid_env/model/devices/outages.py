@@ -49,7 +49,12 @@ class Outages(Device):
         # Running out costs far more than holding back, so plans expect a long one.
         model.events.append(Outage(2 * self.mean_hours))
         model.flows[UNSERVED] = model.flows[SURPLUS] = FlowTerms(PLENTY, {})
-        model.series["unserved_price"] = model.home.grid.unserved_price_per_kwh
+        model.series["unserved_price"] = price = model.home.grid.unserved_price_per_kwh
+        if price <= (highest := model.highest_price.max()):
+            model.notes.append(
+                f"grid.unserved_price_per_kwh is {price:g}, and a kWh costs up to {highest:.3g}, so an "
+                "outage can look like a saving."
+            )
         for weights, cuts, raises, rank in (
             (_IMPORT, (CHARGE.name,), (), cut_order.OUTAGE_CHARGING),
             (_DEFICIT, (), (DISCHARGE.name,), cut_order.OUTAGE_LOAD),

@@ -1,6 +1,6 @@
 """Solar panels. Their output is part of each scenario, and no action controls it.
 
-With `switches_off`, all of it is curtailed while the import price is negative.
+With `switches_off`, all of it is curtailed while the import price is negative and the grid is up.
 """
 
 from pydantic import Field
@@ -30,5 +30,8 @@ class PV(Device):
         model.shown.append("pv_kw")
         if self.switches_off:
             model.flows[OFF] = FlowTerms(PLENTY, {})
-            limit = Limit(OUTPUT, "pv_allowed_kw", raises=(OFF.name,), rank=cut_order.PV_OFF)
-            model.add(limit, pv_allowed_kw=PLENTY * (model.import_price >= 0))
+            limit = Limit(
+                (*OUTPUT, ("grid_up", PLENTY)), "pv_allowed_kw", raises=(OFF.name,), rank=cut_order.PV_OFF
+            )
+            may_fail = bool(model.home.grid.outages)  # or else the weight on grid_up is left out
+            model.add(limit, pv_allowed_kw=PLENTY * (1.0 * may_fail + (model.import_price >= 0)))

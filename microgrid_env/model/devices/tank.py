@@ -32,6 +32,7 @@ class Tank(Device):
     shortage_price_per_kwh: float = number(1.0, "Charged on hot water that is asked for and missing", ge=0)
     standing_loss_kwh_per_day: float = number(0.0, "Heat that leaks from the full tank", ge=0)
 
+    penalties = ("shortage_price_per_kwh",)
     rare = ("cold_c", "efficiency", "standing_loss_kwh_per_day")
 
     @property

@@ -6,7 +6,7 @@ from support import random_problem
 
 from agents.planning.sides import importing_terms
 from agents.sddp.cuts import Cuts
-from agents.sddp.laws.lattice import NOTHING, Lattice, put_law, seen_points
+from agents.sddp.laws.lattice import NOTHING, POINT, Lattice, put_law
 from agents.sddp.laws.quantize import Law
 from agents.sddp.risk import MeanCVaR
 from agents.sddp.solvers.compiled import CompiledSolver
@@ -15,6 +15,12 @@ from agents.sddp.solvers.interface import Path
 from agents.sddp.stages import stage_table
 
 REGIMES, STATES_EACH = 2, 20
+
+
+def seen_points(net_load_kw, regime=0):
+    points = np.zeros(np.size(net_load_kw), POINT)
+    points["net_load_kw"], points["regime"] = net_load_kw, regime
+    return points
 
 
 def random_stage(random, degenerate):

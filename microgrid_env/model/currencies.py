@@ -1,0 +1,43 @@
+"""Default penalties are in euros. A home in another currency gets them at a round, fixed rate."""
+
+from typing import Any
+
+from microgrid_env.model.section import Section
+
+_RATES = {
+    1: "EUR USD GBP CHF",
+    1.5: "AUD CAD SGD",
+    2: "NZD BGN",
+    4: "PLN ILS",
+    5: "RON",
+    6: "BRL",
+    8: "DKK CNY",
+    10: "SEK NOK",
+    20: "ZAR MXN",
+    25: "CZK",
+    100: "INR",
+    150: "JPY ISK",
+    400: "HUF",
+    1500: "KRW",
+}
+PER_EURO = {code: float(rate) for rate, codes in _RATES.items() for code in codes.split()}
+
+
+def converted(section: Section, rate: float) -> Any:
+    """With each of its `penalties` that was not set multiplied by `rate`."""
+    unset = {
+        key: rate * getattr(section, key) for key in section.penalties if key not in section.model_fields_set
+    }
+    return section.model_copy(update=unset) if unset else section
+
+
+def currency_notes(currency: str) -> list[str]:
+    if currency not in PER_EURO:
+        return [
+            f"No rate is known for {currency}, so default penalties keep their size in euros. Set the "
+            "prices of discomfort, shortages, excess import and unserved load in the home file."
+        ]
+    rate = PER_EURO[currency]
+    if rate == 1:
+        return []
+    return [f"Penalties that the home does not set are converted at {rate:g} {currency} to the euro."]
