@@ -47,6 +47,8 @@ class Series:
         clock: How the stamps were read, in words.
         origins: For each column, the headers that it was read from.
         used_entries: The entries of `ReadOptions.columns` that named something in this file.
+        irradiance_offset: From the start of each interval to the instant at which its irradiance was
+            sampled. None where the irradiance is a mean over the interval.
     """
 
     frame: pd.DataFrame
@@ -60,6 +62,7 @@ class Series:
     clock: str = ""
     origins: dict[str, list[str]] = field(default_factory=dict)
     used_entries: frozenset[str] = frozenset()
+    irradiance_offset: pd.Timedelta | None = None
 
 
 def read_all(
