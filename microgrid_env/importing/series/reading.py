@@ -11,7 +11,7 @@ import pandas as pd
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import one_line, quote
 from microgrid_env.importing.options import ReadOptions
-from microgrid_env.importing.quantities.catalogue import GRID, TIDY_COLUMNS
+from microgrid_env.importing.quantities.catalogue import GRID, IRRADIANCES, TIDY_COLUMNS, split_header
 from microgrid_env.importing.quantities.channels import Channel, find_channels
 from microgrid_env.importing.quantities.combining import combine_channels
 from microgrid_env.importing.quantities.interval_means import Track, read_tracks
@@ -19,12 +19,13 @@ from microgrid_env.importing.quantities.plausibility import describe_doubts
 from microgrid_env.importing.series.resampling import Grid, Intervals, resample
 from microgrid_env.importing.sources.catalogue import GENERIC, Source
 from microgrid_env.importing.sources.recognising import open_table
+from microgrid_env.importing.sources.stated import stated_number
 from microgrid_env.importing.tables.cells import MISSING, key
 from microgrid_env.importing.tables.decimals import find_decimal_mark, parse_numbers
 from microgrid_env.importing.tables.table import Table
 from microgrid_env.importing.times.columns import RowTimes, read_times
 from microgrid_env.importing.times.parsing import MINUTE
-from microgrid_env.importing.times.row_lengths import most_common
+from microgrid_env.importing.times.row_lengths import most_common, sample_delay_ms
 from microgrid_env.importing.times.to_utc import NOMINAL_YEAR, on_nominal_year, without_strays
 from microgrid_env.importing.times.zone_and_end import Timing, settle_timing
 
@@ -90,12 +91,16 @@ def read_series(
     table, source = open_table(path, options)
     notes = [*table.notes, *filter(None, [source.note])]
     times = read_times(table, source, options, notes)
+    delay = None
+    if source.stamps == "sample":
+        times, delay = _samples_as_steps(times, notes)
     channels, used = find_channels(table, source, times.positions, options.columns, notes)
     channels = combine_channels(channels, source, table.path, notes)
     is_tidy = source is GENERIC and all(key(channel.header) == channel.column for channel in channels)
     timing = settle_timing(table, source, times, options, default_timezone, is_tidy, notes)
     tracks = _tracks(table, source, channels, times, timing, options, notes)
     frame, step = _frame(tracks, table.path, notes)
+    offset = _irradiance_offset(table, source, channels, frame, delay, notes)
     return Series(
         frame,
         step,
@@ -103,12 +108,36 @@ def read_series(
         list(dict.fromkeys(notes + describe_doubts(frame, step))),
         currency=_currency(channels, table.path),
         typical_year=source.typical_year,
-        pv_peak_kw=_pv_peak_kw(table, source) if "pv_kw" in frame else None,
+        pv_peak_kw=stated_number(table, source.pv_peak) if source.pv_peak and "pv_kw" in frame else None,
         name=one_line(table.path.name),
         clock=timing.description,
         origins={column: _headers_of(column, channels) for column in frame},
         used_entries=frozenset(used),
+        irradiance_offset=offset,
     )
+
+
+def _samples_as_steps(times: RowTimes, notes: list[str]) -> tuple[RowTimes, pd.Timedelta]:
+    delays_ms = sample_delay_ms(times.stamps.wall_ms)
+    notes.append("Each sample stands for the step in which it falls.")
+    starts = replace(times.stamps, wall_ms=times.stamps.wall_ms - delays_ms)
+    return replace(times, stamps=starts), pd.Timedelta(milliseconds=most_common(delays_ms))
+
+
+def _irradiance_offset(
+    table: Table,
+    source: Source,
+    channels: list[Channel],
+    frame: pd.DataFrame,
+    delay: pd.Timedelta | None,
+    notes: list[str],
+) -> pd.Timedelta | None:
+    lights = [channel for column in IRRADIANCES for channel in channels if channel.column == column]
+    if not lights:
+        return None
+    if source.instant and re.fullmatch(source.instant, split_header(lights[0].header)[0]):
+        return pd.Timedelta(0)
+    return source.sampled_at(table, frame, notes) if source.sampled_at else delay
 
 
 def _tracks(
@@ -218,9 +247,3 @@ def _currency(channels: list[Channel], path: Path) -> str | None:
     if len(currencies) > 1:
         raise InputError(f"{path}: has prices in {' and '.join(currencies)}. Convert them to one currency.")
     return currencies[0] if currencies else None
-
-
-def _pv_peak_kw(table: Table, source: Source) -> float | None:
-    lines = (" ".join(row) for row in table.preamble if source.pv_peak)
-    match = next(filter(None, (re.search(source.pv_peak, line, re.IGNORECASE) for line in lines)), None)
-    return float(match[1].replace(",", ".")) if match else None

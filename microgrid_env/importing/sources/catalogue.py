@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from microgrid_env.importing.sources import odd_shapes
+import pandas as pd
+
+from microgrid_env.importing.sources import odd_shapes, sampling, stated
 from microgrid_env.importing.tables.cells import key
 from microgrid_env.importing.tables.table import Table
 
@@ -20,7 +22,8 @@ class Source:
         headers: Names for the columns, where the row that `signature` matches has none.
         reshape: Brings an unusual table to one row for each stamp.
         time_columns: The columns with the time. By default, any that hold dates or times of day.
-        stamps: What a lone stamp marks. A "state" holds until the next row.
+        stamps: What a lone stamp marks. A "state" holds until the next row. A "sample" stands for the step
+            in which it falls.
         timezone: The usual zone of stamps that carry none. `--timezone` outranks it.
         stated_timezone: Reads a zone from the lines above the header. It outranks `--timezone`.
         date_order: The usual order, for dates that do not settle it.
@@ -32,8 +35,10 @@ class Source:
         assumed_unit: The unit of energy where the file gives none.
         zero_when: A column and its text on rows where an empty value means zero.
         preceding: Columns that are means over the step before their stamp, unlike the others.
+        instant: Columns of irradiance that were sampled at their stamp.
+        sampled_at: Finds how long after each row's start its irradiance was sampled.
         typical_year: The months come from different years.
-        pv_peak: Finds the array's size in kW in the lines above the header.
+        pv_peak: The caption of the array's size in kW, in the lines above the header.
         note: What every user of this source should know.
     """
 
@@ -42,7 +47,7 @@ class Source:
     headers: tuple[str, ...] = ()
     reshape: Callable[[Table], Table] | None = None
     time_columns: str | None = None
-    stamps: Literal["start", "end", "state"] | None = "start"
+    stamps: Literal["start", "end", "state", "sample"] | None = "start"
     timezone: str | None = None
     stated_timezone: Callable[[Table], str] | None = None
     date_order: str | None = None
@@ -54,6 +59,8 @@ class Source:
     assumed_unit: str = ""
     zero_when: tuple[str, str] | None = None
     preceding: str = ""
+    instant: str = ""
+    sampled_at: Callable[[Table, pd.DataFrame, list[str]], pd.Timedelta | None] | None = None
     typical_year: bool = False
     pv_peak: str = ""
     note: str = ""
@@ -163,23 +170,27 @@ SOURCES = (
         note="These are wholesale prices, without a supplier's margin, network fees or taxes.",
     ),
     Source(
-        "PVGIS typical year", signature=("time_utc", "t2m", "g_h"), columns=_PVGIS_COLUMNS, typical_year=True
+        "PVGIS typical year",
+        signature=("time_utc", "t2m", "g_h"),
+        columns=_PVGIS_COLUMNS,
+        sampled_at=sampling.pvgis_offset,
+        typical_year=True,
     ),
     Source(
         "PVGIS hourly",
         signature=("time", "h_sun", "t2m"),
-        reshape=odd_shapes.pvgis_samples_as_hours,
+        stamps="sample",
         stated_timezone=lambda table: "UTC",
         columns=_PVGIS_COLUMNS,
-        pv_peak=r"nominal power.*\(kwp\):\W*(\d+(?:[.,]\d+)?)",
-        note="Each sample is taken as the mean of the hour in which it falls.",
+        pv_peak=r"nominal power.*\(kwp\):",
     ),
     Source(
         "EPW weather",
         signature=("data_periods", "1"),
         headers=tuple(_EPW_FIELDS.get(position, "") for position in range(35)),
         reshape=odd_shapes.epw_hours,
-        stated_timezone=odd_shapes.epw_timezone,
+        stated_timezone=stated.epw_timezone,
+        sampled_at=sampling.epw_offset,
         columns={
             "dry_bulb": "outdoor:C",
             "ghi": "ghi:Wh/m2",
@@ -192,7 +203,7 @@ SOURCES = (
     Source(
         "Open-Meteo",
         signature=("time", r"(temperature_2m|(shortwave|diffuse)_radiation|global_tilted_irradiance)_.*"),
-        stated_timezone=odd_shapes.open_meteo_timezone,
+        stated_timezone=stated.open_meteo_timezone,
         columns={
             "temperature_2m": "outdoor",
             "shortwave_radiation(_instant)?": "ghi",
@@ -202,5 +213,6 @@ SOURCES = (
             "wind_?speed_10m": "wind",
         },
         preceding=".*_(radiation|irradiance)",
+        instant=".*_instant",
     ),
 )

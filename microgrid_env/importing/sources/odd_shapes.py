@@ -1,4 +1,4 @@
-"""The few things about a source that a description cannot say: odd shapes, and facts above the header."""
+"""The few things about a source that a description cannot say: its odd shape."""
 
 import re
 from dataclasses import replace
@@ -8,26 +8,16 @@ import pandas as pd
 
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import counted
-from microgrid_env.importing.tables.cells import is_date, key
+from microgrid_env.importing.sources.stated import is_pvgis_epw, preamble_fields
+from microgrid_env.importing.tables.cells import is_date
 from microgrid_env.importing.tables.table import Table
-
-
-def _preamble_fields(table: Table) -> dict[str, str]:
-    """The values under a row of names above the header, by those names' keys."""
-    pairs = zip(table.preamble, table.preamble[1:], strict=False)
-    return {key(name): value for names, values in pairs for name, value in zip(names, values, strict=False)}
-
-
-def _offset_name(offset_minutes: float) -> str:
-    hours, minutes = divmod(abs(round(offset_minutes)), 60)
-    return f"{'-' if offset_minutes < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def enedis_preamble_as_columns(table: Table) -> Table:
     """The older form states above the header what the newer one repeats on every row."""
     if table.find("unit.?") is not None:
         return table
-    fields = _preamble_fields(table)
+    fields = preamble_fields(table)
     # Digits would be the meter's number, from a line whose cells have slipped.
     words = {name: value for name, value in fields.items() if not re.search(r"\d", value)}
     stated = {name: words.get(name, "") for name in ("grandeur_physique", "grandeur_metier", "unite")}
@@ -58,12 +48,6 @@ def times_across_as_rows(table: Table) -> Table:
     return replace(table, cells=cells)
 
 
-def pvgis_samples_as_hours(table: Table) -> Table:
-    """Satellites sample some minutes past the hour: 20160101:0010."""
-    hours = table.named("time").str.replace(r"(?<=:\d\d)\d\d$|(?<=[ T]\d\d:)\d\d", "00", regex=True)
-    return replace(table, cells=table.cells.assign(**{str(hours.name): hours}))
-
-
 def epw_hours(table: Table) -> Table:
     """EPW numbers the hours from 1 to 24 by their end."""
     hours = pd.to_numeric(table.named("hour"), errors="coerce")
@@ -75,26 +59,7 @@ def epw_hours(table: Table) -> Table:
     cells = table.cells.drop(columns=["year", "month", "day", "hour", ""])
     wind = cells["wind speed"].mask(cells["wind speed"].str.fullmatch(r"999([.,]0*)?"), "")
     times = dates + hours.map(lambda hour: f" {int(hour) - 1}:00")
-    notes = ["PVGIS writes EPW rows in UTC, whatever zone its header gives."] if _is_pvgis(table) else []
+    notes = ["PVGIS writes EPW rows in UTC, whatever zone its header gives."] if is_pvgis_epw(table) else []
     return replace(
         table, cells=cells.assign(**{"time": times, "wind speed": wind}), notes=table.notes + notes
     )
-
-
-def _is_pvgis(table: Table) -> bool:
-    return any("irradiance_time_offset" in key(cell) for row in table.preamble for cell in row)
-
-
-def epw_timezone(table: Table) -> str:
-    if _is_pvgis(table):
-        return "UTC"
-    location = next((row for row in table.preamble if key(row[0]) == "location"), [])
-    if len(location) < 9 or not re.fullmatch(r"[-+]?\d\d?([.,]\d*)?", location[8]):
-        raise InputError(f"{table.path}: its LOCATION line has no time zone in field 9. Download it again.")
-    return _offset_name(float(location[8].replace(",", ".")) * 60)
-
-
-def open_meteo_timezone(table: Table) -> str:
-    """Open-Meteo keeps one offset all year, even where it names a zone that has summer time."""
-    seconds = _preamble_fields(table).get("utc_offset_seconds", "")
-    return _offset_name(int(seconds) / 60) if re.fullmatch(r"[-+]?\d{1,5}", seconds) else ""

@@ -25,6 +25,12 @@ def without_jitter(time_ms: np.ndarray, notes: list[str]) -> np.ndarray:
     return rounded
 
 
+def sample_delay_ms(wall_ms: np.ndarray) -> np.ndarray:
+    """How far each sample lies into its step, as 00:10 does into the hour from 00:00."""
+    spacing_ms = np.diff(np.unique(wall_ms))
+    return wall_ms % (min(most_common(spacing_ms), HOUR) if len(spacing_ms) else HOUR)
+
+
 def step_for_readings(time_ms: np.ndarray) -> int:
     """A usual step for uneven readings: one that they resolve for at least a quarter of the time."""
     spacing_ms = np.sort(np.diff(time_ms))

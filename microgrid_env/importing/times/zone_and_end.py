@@ -86,7 +86,7 @@ def _zone(
 def _marks(
     path: Path, source: Source, times: RowTimes, given: str | None, is_tidy: bool, notes: list[str]
 ) -> str:
-    if stated := "start" if times.ends else source.stamps or times.marks:
+    if stated := "start" if times.ends or source.stamps == "sample" else source.stamps or times.marks:
         if given and given != stated:
             notes.append(f"The file shows what its stamps mark, so --stamps {given} was not used.")
         return stated

@@ -37,6 +37,11 @@ def parse_offset(text: str) -> timedelta | None:
     return -offset if match[1] == "-" else offset
 
 
+def offset_name(offset_minutes: float) -> str:
+    hours, minutes = divmod(abs(round(offset_minutes)), 60)
+    return f"{'-' if offset_minutes < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 @cache
 def _zone_names() -> dict[str, str]:
     # "localtime" is a file on some systems, and would make results depend on the machine.
