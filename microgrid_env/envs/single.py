@@ -8,8 +8,10 @@ import gymnasium
 import numpy as np
 
 from microgrid_env.envs import rendering, spaces
-from microgrid_env.envs.episodes import make_episodes
+from microgrid_env.envs.arguments import Days, make_episodes
+from microgrid_env.envs.episodes import Episodes
 from microgrid_env.envs.simulator import BadActionError
+from microgrid_env.envs.starts import given_state, reset_options
 from microgrid_env.errors import InputError
 from microgrid_env.inputs.day import ScenarioSource
 from microgrid_env.inputs.measurements import Measurements
@@ -21,11 +23,6 @@ _ONLY_HOME = np.zeros(1, np.int64)
 
 class NoEpisodeError(gymnasium.error.ResetNeeded, RuntimeError):
     """`step` was called before `reset`, or after the episode's end."""
-
-
-def chosen_scenario(options: dict[str, Any] | None) -> Any:
-    """The `scenario` of a reset's options. Wrappers may pass options of their own through."""
-    return (options or {}).get("scenario")
 
 
 class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
@@ -86,16 +83,22 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     ## Episode
 
-    It starts from the home's starting state at midnight, and ends with `terminated` after one day. It is
-    never truncated. A further `step` raises `gymnasium.error.ResetNeeded`. Each `reset` draws a new scenario,
-    which the seed decides. Where scenarios are given or measured, `reset(options={"scenario": i})` picks one,
-    and the reset's `info["scenario"]` tells which it is.
+    It starts from the home's starting state at midnight, and ends with `terminated` after one day. With
+    `truncate=True` the home is taken to go on: the episode ends with `truncated`, and bears no final cost.
+    A further `step` raises `gymnasium.error.ResetNeeded`. Each `reset` draws a new scenario, which the seed
+    decides. It takes these `options`, and warns of any other:
+
+    | Option   | Meaning                                                                                    |
+    |----------|--------------------------------------------------------------------------------------------|
+    | scenario | Which to play, where scenarios are given or measured. The reset's `info` has it too        |
+    | state    | The start, such as `{"battery_kwh": 2}`. The final cost still looks to the home's own start |
 
     ## Arguments
 
     | Name          | Meaning                                                                       |
     |---------------|-------------------------------------------------------------------------------|
-    | day           | `winter` (the default), `spring` or `summer`                                  |
+    | day           | `winter` (the default), `spring`, `summer` or a `Day`. A list of them is mixed |
+    | split         | Which scenarios of a `Day` to replay: `train` (the default) or `test`         |
     | home          | A preset's name, a TOML file or a `Home`. The default is `paper`              |
     | weather       | A weather file, in place of a built-in day                                    |
     | scenarios     | A scenario file or `Scenarios` to replay, in place of generated demand        |
@@ -103,6 +106,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     | problem       | A `Problem`, with `scenarios`, in place of `day`, `home` and `weather`        |
     | data          | Measured files or `Measurements`. An episode starts at a random midnight      |
     | episode_days  | The length of an episode on `data`, in spans of 24 hours. The default is 1    |
+    | truncate      | End each episode as `truncated`, with no final cost                           |
     | render_mode   | `rgb_array` for a picture of the home, or `ansi` for a few lines of text      |
     """
 
@@ -111,7 +115,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     def __init__(
         self,
-        day: str | None = None,
+        day: Days = None,
         *,
         home: str | Path | Home | None = None,
         weather: str | Path | None = None,
@@ -120,16 +124,21 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         problem: Problem | None = None,
         data: str | Path | Sequence[str | Path] | Measurements | None = None,
         episode_days: int | None = None,
+        split: str | None = None,
+        truncate: bool = False,
         render_mode: str | None = None,
     ) -> None:
+        episodes = make_episodes(
+            day, home, weather, scenarios, uncertain_sun, problem, data, episode_days, split, truncate
+        )
+        self._open(episodes, render_mode)
+
+    def _open(self, episodes: Episodes, render_mode: str | None) -> None:
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise InputError(
-                f"render_mode must be one of {self.metadata['render_modes']}, not {render_mode!r}."
+                f"render_mode must be one of {self.metadata['render_modes']}, not {render_mode!r:.60}."
             )
-        self.render_mode = render_mode
-        self._episodes = make_episodes(
-            day, home, weather, scenarios, uncertain_sun, problem, data, episode_days
-        )
+        self.render_mode, self._episodes = render_mode, episodes
         self.problem = self._episodes.problem = self._view(self._episodes.problem)
         parts = self.problem.parts
         self.observation_names, self.action_names = parts.observation, parts.controls
@@ -145,14 +154,18 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     @property
     def first_step(self) -> int:
-        """The step of `problem` at which this episode began. It is 0 except on a measured series."""
+        """The step of `problem` at which this episode began. It is 0 where there is only one day."""
         return int(self._simulator.first[0])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        numbers = self._episodes.begin(self._simulator, _ONLY_HOME, self.np_random, chosen_scenario(options))
+        asked = reset_options(options, "scenario", "state")
+        state = given_state(self.problem, asked.get("state"), 1)
+        numbers = self._episodes.begin(self._simulator, _ONLY_HOME, self.np_random, asked.get("scenario"))
+        for entry, values in state.items():
+            self._simulator.state[:, entry] = values
         self._steps_left, self._has_begun, self._last_outcomes = self.episode_steps, True, None
         return self._simulator.observe()[0], {} if numbers is None else {"scenario": int(numbers[0])}
 
@@ -167,7 +180,8 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._steps_left -= 1
         self._last_outcomes = outcomes
         info = dict(zip(self._outcome_names, outcomes.tolist()[0], strict=False))
-        return obs[0], rewards.item(), not self._steps_left, False, info
+        ended, truncates = not self._steps_left, self._episodes.truncates
+        return obs[0], rewards.item(), ended and not truncates, ended and truncates, info
 
     def render(self) -> Any:
         """The stores, the last step's flows and the episode so far. No later demand or PV is shown."""

@@ -11,7 +11,7 @@ def action_space(problem: Problem) -> Box:
     return Box(-1.0, 1.0, (len(problem.parts.controls),), np.float32)
 
 
-def _state_range(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def state_range(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """The stores' bounds, and for the temperatures where the most extreme input would settle them."""
     free = ~np.isfinite(problem.state_max)
     push = np.stack(
@@ -33,7 +33,7 @@ def _state_range(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 def observation_space(problem: Problem, steps: int, highest_kw: float) -> Box:
     """Finite bounds that hold every observation. They are loose, so do not scale by them."""
-    state_low, state_high = _state_range(problem)
+    state_low, state_high = state_range(problem)
     ranges = {name: (0.0, max(2 * highest_kw, 50)) for name in UNCERTAINTIES}
     ranges |= {name: (0.0, high) for event in problem.parts.events for name, (high, _) in event.shown.items()}
     shown = [

@@ -1,5 +1,6 @@
 """`Day`: one problem with its training and test scenarios."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from microgrid_env.errors import InputError
 from microgrid_env.importing.day_files import read_scenarios, read_weather
 from microgrid_env.model.assembly import make_problem
 from microgrid_env.model.home import Home
-from microgrid_env.model.problem import Problem
+from microgrid_env.model.problem import FIELDS, Problem
 from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import Stream
@@ -35,6 +36,31 @@ class Day:
     def __post_init__(self) -> None:
         self.training.require_steps(self.problem.steps, "The training scenarios")
         self.test.require_steps(self.problem.steps, "The test scenarios")
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.training)} training and {len(self.test)} test scenarios"
+        return f"<Day {self.name!r}: {self.problem.steps} steps, {sizes}>"
+
+
+def joined_problem(problems: Sequence[Problem]) -> Problem:
+    """Several days of one home, end to end."""
+    first, *others = problems
+    if not others:
+        return first
+    by_step = FIELDS[FIELDS.index("effect") : FIELDS.index("sequel")]
+    constant = ["start", *FIELDS[FIELDS.index("step_hours") : FIELDS.index("effect")]]
+    for other in others:
+        is_same = (other.home, other.parts, other.steps) == (first.home, first.parts, first.steps)
+        if not is_same or not all(
+            np.array_equal(getattr(other, key), getattr(first, key)) for key in constant
+        ):
+            raise InputError("Days that are mixed must share a home, and have the same number of steps.")
+    return replace(
+        first,
+        notes=tuple(dict.fromkeys(note for each in problems for note in each.notes)),
+        series={name: np.concatenate([each.series[name] for each in problems]) for name in first.series},
+        **{name: np.concatenate([getattr(each, name) for each in problems]) for name in by_step},
+    )
 
 
 def load_weather(day: str | None, weather: str | Path | None, home: Home, notes: list[str]) -> Weather:

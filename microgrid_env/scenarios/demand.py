@@ -1,4 +1,4 @@
-"""A three-person household's weekday, built from occupants, appliance cycles and taps.
+"""A three-person household's day, built from occupants, appliance cycles and taps.
 
 Each occupant gets up, may go out, and goes to bed. Appliances and taps are used while someone is up and in.
 What runs past midnight wraps to the early hours. The figures are our own, chosen so that the daily
@@ -19,9 +19,19 @@ FRIDGE_KW = 0.10
 FRIDGE_CYCLES = 12
 PRESENCE_KW = 0.04
 EVENING_KW = 0.05
-DUSK_HOURS = 17.5
 TAP_KWH = 0.052
 TAPS_PER_HOUR = 1.45
+
+
+class Habits(NamedTuple):
+    """What differs from one day of the year to another. The defaults are those of the built-in weekday."""
+
+    up_hours: float = 8.2
+    stay_in_chance: float = 0.5
+    dusk_hours: float = 17.5
+
+
+WEEKDAY = Habits()
 
 
 class _Day(NamedTuple):
@@ -59,11 +69,11 @@ def _draw(day: _Day, hours: float, heat_kwh: float) -> None:
 
 
 @inlined
-def _at_home(day: _Day, start_hours: float, end_hours: float) -> None:
+def _at_home(day: _Day, habits: Habits, start_hours: float, end_hours: float) -> None:
     """One occupant, up and in: small loads, the kettle, short taps, and light after dusk."""
     random, length_hours = day.random, end_hours - start_hours
     _run(day, start_hours, length_hours, PRESENCE_KW)
-    dusk_hours = max(start_hours, DUSK_HOURS)
+    dusk_hours = max(start_hours, habits.dusk_hours)
     _run(day, dusk_hours, end_hours - dusk_hours, EVENING_KW * between(random, 0.4, 1.6))
     if uniform(random) < 0.5:
         _run(day, between(random, start_hours, end_hours), 0.05, 2.0)
@@ -75,17 +85,17 @@ def _at_home(day: _Day, start_hours: float, end_hours: float) -> None:
 
 
 @inlined
-def _occupant(day: _Day) -> bool:
+def _occupant(day: _Day, habits: Habits) -> bool:
     """Add one occupant's day, and tell whether they are in at noon."""
     random = day.random
-    up_hours, bed_hours = around(random, 8.2, 3.0), around(random, 23.3, 2.4)
+    up_hours, bed_hours = around(random, habits.up_hours, 3.0), around(random, 23.3, 2.4)
     out_hours = up_hours + between(random, 0.7, 2.5)
     back_hours = around(random, 17.0, 2.5)
-    stays = uniform(random) < 0.5
+    stays = uniform(random) < habits.stay_in_chance
     if stays:
         out_hours = back_hours
-    _at_home(day, up_hours, out_hours)
-    _at_home(day, back_hours, bed_hours)
+    _at_home(day, habits, up_hours, out_hours)
+    _at_home(day, habits, back_hours, bed_hours)
     if uniform(random) < 0.55:
         morning = uniform(random) < 0.6
         shower_hours = between(random, up_hours, out_hours) if morning else between(random, back_hours, 22.0)
@@ -110,7 +120,7 @@ def _wash(day: _Day, start_hours: float) -> None:
 
 
 @inlined
-def _household(day: _Day) -> None:
+def _household(day: _Day, habits: Habits) -> None:
     random = day.random
     day.load_change_kw[0] += STANDBY_KW
     cycle_hours = 24 / FRIDGE_CYCLES
@@ -119,7 +129,7 @@ def _household(day: _Day) -> None:
         _run(day, phase_hours + cycle * cycle_hours, 0.45 * cycle_hours, FRIDGE_KW)
     in_at_noon = False
     for _ in range(OCCUPANTS):
-        in_at_noon |= _occupant(day)
+        in_at_noon |= _occupant(day, habits)
     _run(day, around(random, 19.8, 1.5), between(random, 1.5, 4.0), 0.15)  # television
     if in_at_noon and uniform(random) < 0.8:
         _meal(day, around(random, 12.2, 1.8))
@@ -139,14 +149,14 @@ def _household(day: _Day) -> None:
 
 
 @kernel
-def _fill(keys: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray, day: _Day) -> None:
+def _fill(keys: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray, day: _Day, habits: Habits) -> None:
     steps_per_day = len(day.hot_water_kw) - 1
     for index in range(len(homes)):
         day.random[0] = keys[index]
         for first in range(0, len(uncertain_kw), steps_per_day):
             day.load_change_kw[:] = 0
             day.hot_water_kw[:] = 0
-            _household(day)
+            _household(day, habits)
             load_kw = 0.0
             for step in range(min(steps_per_day, len(uncertain_kw) - first)):
                 load_kw += day.load_change_kw[step]
@@ -154,8 +164,10 @@ def _fill(keys: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray, day: _D
                 uncertain_kw[first + step, homes[index], HOT_WATER] = day.hot_water_kw[step]
 
 
-def fill_demand(keys: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray, step_minutes: int) -> None:
+def fill_demand(
+    keys: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray, step_minutes: int, habits: Habits = WEEKDAY
+) -> None:
     """Write load and hot water into `uncertain_kw[:, homes]`, one home per key, starting at midnight."""
     steps = 24 * 60 // step_minutes
     day = _Day(np.zeros(1, np.uint64), np.zeros(steps + 2), np.zeros(steps + 1), 60 / step_minutes)
-    _fill(keys, homes, uncertain_kw, day)
+    _fill(keys, homes, uncertain_kw, day, habits)

@@ -18,6 +18,8 @@ class Stream(IntEnum):
     CALENDAR = 3
     FORECAST = 4
     MONTHS = 5
+    YEARS = 6
+    STARTS = 7
 
 
 def require_seed(seed: int) -> None:
