@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import microgrid_env
+from microgrid_env import defaults
 from microgrid_env.cli import options
 from microgrid_env.cli.backtest import backtest
 from microgrid_env.cli.reading_options import pop_read_options
@@ -16,7 +17,11 @@ from microgrid_env.cli.terminal import deliver, resumable, say, working
 def size(
     battery_kwh: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="Such as 0,4,8. By default none, and ½, 1 and 2 times the home's."),
+        typer.Option(
+            metavar="LIST",
+            help="Such as 0,4,8, or 5:2.5,13.5:5 to give each its kW. "
+            "By default none, and ½, 1 and 2 times the home's.",
+        ),
     ] = None,
     pv_scale: Annotated[
         str, typer.Option(metavar="LIST", help="Multiples of the home's PV, such as 1,2.")
@@ -25,7 +30,8 @@ def size(
         float, typer.Option(metavar="X", help="The PV that you own already: 0 if it is still to be bought.")
     ] = 1.0,
     battery_price_per_kwh: Annotated[
-        float | None, typer.Option(metavar="PRICE", help="For the payback, in the home's currency.")
+        float | None,
+        typer.Option(metavar="PRICE", help="For the net gain and payback, in the home's currency."),
     ] = None,
     battery_fixed_price: Annotated[
         float, typer.Option(metavar="PRICE", help="What a battery of any size costs on top, such as fitting.")
@@ -33,6 +39,12 @@ def size(
     pv_price_per_kw: Annotated[
         float | None, typer.Option(metavar="PRICE", help="Per kW of peak power that is added.")
     ] = None,
+    battery_life_years: Annotated[
+        float, typer.Option(metavar="N", help="The years of savings that the net gain counts.")
+    ] = defaults.BATTERY_LIFE_YEARS,
+    discount_rate: Annotated[
+        float, typer.Option(metavar="R", help="A year's interest on the money: 0.03 for 3%.")
+    ] = defaults.DISCOUNT_RATE,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of local processes.")
     ] = None,
@@ -45,7 +57,7 @@ def size(
     jobs: options.Jobs = -1,
     **flags: Any,
 ) -> None:
-    """Find what each battery size and PV scale would have saved over measured days."""
+    """Find whether a battery or more PV is worth buying, and which size, from measured days."""
     out, as_json = flags.pop("out"), flags.pop("json")
     files = [*flags.pop("data"), *(flags.pop("more_data") or ())]
     reading = pop_read_options(flags)
@@ -61,6 +73,8 @@ def size(
             battery_price_per_kwh=battery_price_per_kwh,
             battery_fixed_price=battery_fixed_price,
             pv_price_per_kw=pv_price_per_kw,
+            battery_life_years=battery_life_years,
+            discount_rate=discount_rate,
             policies=flags.pop("policy") or (),
             jobs=jobs,
             cluster=cluster,

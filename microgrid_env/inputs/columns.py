@@ -6,6 +6,8 @@ import pandas as pd
 from microgrid_env.errors import InputError
 from microgrid_env.importing.quantities.catalogue import FORECASTS
 from microgrid_env.importing.series.reading import Series
+from microgrid_env.inputs.gaps import LONGEST_FILLED
+from microgrid_env.inputs.sunlight import sun_times, sunlight
 from microgrid_env.model.assembly import Conditions
 from microgrid_env.model.clock import MINUTES_PER_DAY, Clock
 from microgrid_env.model.home import Home
@@ -102,32 +104,14 @@ def generated_demand_kw(clock: Clock, step_minutes: int, seed: int) -> np.ndarra
     return demand_kw[clock.minute // step_minutes, index]
 
 
-def _sunlight(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, home: Home, notes: list[str]) -> None:
-    """Add PV and the house's solar gains to `columns`, from irradiance."""
-    site = home.site
-    if "ghi_wm2" in columns:
-        from microgrid_env.scenarios.solar import make_sky
-
-        middles = times + pd.Timedelta(minutes=home.step_minutes / 2)
-        sky = make_sky(site, middles, columns["ghi_wm2"], columns.get("dhi_wm2"))
-        columns["window_gain_kw"], columns["wall_gain_kw"] = sky.gains_kw(home.house)
-        if (at_night := sky.ghi_wm2[sky.zenith_deg > 96].sum() / max(sky.ghi_wm2.sum(), 1)) > 0.01:
-            notes.append(
-                f"{at_night:.0%} of the irradiance falls at night at latitude {site.latitude_deg:g}, "
-                f"longitude {site.longitude_deg:g}. Check the home's [site] and the file's time zone."
-            )
-        if home.pv and "pv_kw" not in columns:
-            columns["pv_kw"] = sky.pv_kw(home.pv)
-            notes.append(f"PV is computed from the files' irradiance, for {home.pv.peak_kw:g} kWp.")
-    elif home.house:
-        notes.append("The files have no horizontal irradiance, so the house gets no heat from the sun.")
-    if home.pv and "pv_kw" not in columns:
-        columns["pv_kw"] = home.pv.peak_kw * np.maximum(columns["poa_wm2"], 0) / 1000
-        notes.append(f"PV is computed for {home.pv.peak_kw:g} kWp, on the plane of the files' irradiance.")
-
-
 def complete(
-    frame: pd.DataFrame, clock: Clock, home: Home, seed: int, notes: list[str]
+    frame: pd.DataFrame,
+    files: list[Series],
+    joined: Series,
+    clock: Clock,
+    home: Home,
+    seed: int,
+    notes: list[str],
 ) -> tuple[Conditions, Scenarios]:
     """The known conditions and what happened, from `needed_columns` with no gap left."""
     columns = {str(name): column.to_numpy(float) for name, column in frame.items()}
@@ -142,7 +126,8 @@ def complete(
             "The home's own heating and hot water come on top of the measured load. "
             "If that load already holds them, leave those devices out."
         )
-    _sunlight(columns, frame.index, home, notes)
+    weather = joined.frame.reindex(frame.index.tz_convert("UTC")).ffill(limit=LONGEST_FILLED // joined.step)
+    columns |= sunlight(columns, weather, sun_times(files, frame.index, joined.step), home, notes)
     for name, entry, needed in (("load_kw", LOAD, True), ("hot_water_kw", HOT_WATER, home.tank)):
         if needed and name not in columns:
             columns[name] = generated_demand_kw(clock, home.step_minutes, seed)[:, entry]

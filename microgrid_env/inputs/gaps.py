@@ -1,11 +1,15 @@
 """Cutting a series to whole local days: short gaps are filled, and days with a long one are left out."""
 
+import datetime
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.quantities.registers import LONGEST_FILLED_HOURS
 
-LONGEST_FILLED = pd.Timedelta(hours=3)
+LONGEST_FILLED = pd.Timedelta(hours=LONGEST_FILLED_HOURS)
 
 
 def steps_of_days(first: pd.Timestamp, last: pd.Timestamp, step: pd.Timedelta) -> pd.DatetimeIndex:
@@ -26,14 +30,22 @@ def _fill_short(column: pd.Series, longest_steps: int) -> pd.Series:
     return column.ffill().bfill().where(~missing | (gap_steps <= longest_steps))
 
 
-def _spans(dates: pd.DatetimeIndex) -> str:
-    runs = np.split(dates.date, np.flatnonzero(np.diff(dates) > pd.Timedelta(days=1)) + 1)
+def left_out_notes(dates: Sequence[datetime.date]) -> list[str]:
+    if not dates:
+        return []
+    runs = np.split(np.array(dates), np.flatnonzero(np.diff([date.toordinal() for date in dates]) > 1) + 1)
     texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
-    return ", ".join(texts[:8]) + (f" and {len(texts) - 8} more spans" if len(texts) > 8 else "")
+    spans = ", ".join(texts[:8]) + (f" and {len(texts) - 8} more spans" if len(texts) > 8 else "")
+    return [
+        f"{len(dates)} of the days have a gap of more than {LONGEST_FILLED_HOURS} h and are left out: "
+        f"{spans}."
+    ]
 
 
-def whole_days(frame: pd.DataFrame, step: pd.Timedelta, label: str, notes: list[str]) -> pd.DataFrame:
-    """`frame`, whose index is in the home's zone, over the whole days on which every column is known."""
+def whole_days(
+    frame: pd.DataFrame, step: pd.Timedelta, label: str, notes: list[str]
+) -> tuple[pd.DataFrame, tuple[datetime.date, ...]]:
+    """`frame`, in the home's zone, over the whole days on which every column is known, and the rest."""
     known = frame.index[frame.notna().all(axis=1)]
     if not len(known):
         raise InputError(f"{label}: there is no time at which {', '.join(frame.columns)} are all known.")
@@ -44,7 +56,7 @@ def whole_days(frame: pd.DataFrame, step: pd.Timedelta, label: str, notes: list[
     dates = frame.index.tz_localize(None).normalize()
     lost = dates[filled.isna().any(axis=1)].unique()
     kept = ~dates.isin(lost)
-    hours = LONGEST_FILLED / pd.Timedelta(hours=1)
+    hours = LONGEST_FILLED_HOURS
     if not kept.any():
         raise InputError(f"{label}: no day is whole. Each has a gap of more than {hours:g} hours.")
     for name, count in frame[kept].isna().sum().items():
@@ -52,8 +64,5 @@ def whole_days(frame: pd.DataFrame, step: pd.Timedelta, label: str, notes: list[
             notes.append(
                 f"{name}: {count} missing steps, in gaps of up to {hours:g} h, were filled from a neighbour."
             )
-    if len(lost):
-        notes.append(
-            f"{len(lost)} of the days have a gap of more than {hours:g} h and are left out: {_spans(lost)}."
-        )
-    return filled[kept]
+    notes += left_out_notes(list(lost.date))
+    return filled[kept], tuple(lost.date)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ from microgrid_env.importing.series.joining import join_series
 from microgrid_env.importing.series.reading import ReadOptions, Series, read_all
 from microgrid_env.importing.times.zone_names import parse_timezone
 from microgrid_env.inputs.columns import complete, forecast_columns, needed_columns
+from microgrid_env.inputs.doubts import clock_notes, coarse_data_notes
 from microgrid_env.inputs.events import car_series, outage_series
 from microgrid_env.inputs.gaps import whole_days
 from microgrid_env.inputs.sessions import whole_sessions
+from microgrid_env.inputs.sunlight import oriented
 from microgrid_env.model.assembly import Conditions, make_problem
 from microgrid_env.model.clock import MINUTES_PER_DAY, Clock
 from microgrid_env.model.devices.battery import Battery
@@ -35,9 +38,20 @@ def local_clock(times: pd.DatetimeIndex) -> Clock:
     return Clock((wall.hour * 60 + wall.minute).to_numpy(), wall.day_of_week.to_numpy() >= 5, day)
 
 
+class Metered(NamedTuple):
+    """What the meter counted in each step. With `pv_is_export`, the export stands in for the PV."""
+
+    import_kw: np.ndarray
+    export_kw: np.ndarray
+    pv_is_export: bool
+
+    def on_steps(self, steps: np.ndarray) -> "Metered":
+        return Metered(self.import_kw[steps], self.export_kw[steps], self.pv_is_export)
+
+
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Days with a long gap are absent, and `notes` lists them with every other repair and assumption.
+    """Days with a long gap are absent, and are in `left_out`. `notes` has every repair and assumption.
 
     `times` has each step's start in the home's zone. `actual` is one scenario: what happened. `forecasts`
     has the data's day-ahead forecasts by step, under `load_kw`, `pv_kw` or `outdoor_c`. NaN stands for none.
@@ -50,6 +64,9 @@ class Measurements:
     notes: tuple[str, ...] = ()
     origin: dict[str, object] = field(default_factory=dict)
     forecasts: dict[str, np.ndarray] = field(default_factory=dict)
+    left_out: tuple[datetime.date, ...] = ()
+    metered: Metered | None = None
+    unused_pv_kw: np.ndarray | None = None  # what the data has, if the home has no [pv]
 
     @cached_property
     def clock(self) -> Clock:
@@ -86,6 +103,11 @@ class Measurements:
                 f"The data has no whole day from {first} to {last}. It runs from {self.dates[0]} to "
                 f"{self.dates[-1]}."
             )
+        left_out = tuple(date for date in self.left_out if start <= date.toordinal() <= end)
+        return replace(self.on_steps(steps, f"the start of {first} or the end of {last}"), left_out=left_out)
+
+    def on_steps(self, steps: np.ndarray, edges: str = "the edge of the chosen days") -> "Measurements":
+        """The steps of some whole days, in order."""
         actual, notes = self.actual.on_steps(steps), self.notes
         if HOURS_LEFT in actual.events:
             events = {name: values[0] for name, values in self.actual.events.items()}
@@ -93,7 +115,7 @@ class Measurements:
             actual = actual.with_events(sessions)
             if len(lost_kwh):
                 lost = f"{counted(len(lost_kwh), 'car session')} of {lost_kwh.sum():.1f} kWh"
-                notes += (f"Left out {lost}, for crossing the start of {first} or the end of {last}.",)
+                notes += (f"Left out {lost}, for crossing {edges}.",)
         forecasts = {name: values[steps] for name, values in self.forecasts.items()}
         return replace(
             self,
@@ -102,30 +124,43 @@ class Measurements:
             actual=actual,
             notes=notes,
             forecasts=forecasts,
+            metered=self.metered and self.metered.on_steps(steps),
+            unused_pv_kw=None if self.unused_pv_kw is None else self.unused_pv_kw[steps],
         )
 
-    def resized(self, battery_kwh: float | None = None, pv_scale: float = 1.0) -> "Measurements":
+    def with_pv(self, pv_kw: np.ndarray) -> "Measurements":
+        actual = self.actual
+        return replace(
+            self, actual=Scenarios(actual.load_kw, actual.hot_water_kw, pv_kw, events=actual.events)
+        )
+
+    def resized(
+        self, battery_kwh: float | None = None, pv_scale: float = 1.0, battery_kw: float | None = None
+    ) -> "Measurements":
         """The same days with another battery capacity, and PV multiplied by `pv_scale`.
 
-        The battery keeps its power limits, efficiencies and fractions. A home with none gets the paper's.
+        The battery keeps its efficiencies and fractions, and its power unless `battery_kw` gives another.
+        A home with none gets the paper's.
         """
         if not 0 <= pv_scale <= 1000:
             raise InputError(f"The PV scale must be from 0 to 1000, not {pv_scale:g}.")
         if battery_kwh is not None and not 0 <= battery_kwh <= 10_000:
             raise InputError(f"A battery must have from 0 to 10000 kWh, not {battery_kwh:g}.")
-        home = self.home
-        if battery_kwh is not None:
-            home = home.replace(battery=(home.battery or Battery()).replace(capacity_kwh=float(battery_kwh)))
-        actual = Scenarios(
-            self.actual.load_kw,
-            self.actual.hot_water_kw,
-            self.actual.pv_kw * pv_scale,
-            events=self.actual.events,
+        if battery_kw is not None and not battery_kw > 0:
+            raise InputError(f"A battery's power must be above 0 kW, not {battery_kw:g}.")
+        home, given = (
+            self.home,
+            {"capacity_kwh": battery_kwh, "charge_kw": battery_kw, "discharge_kw": battery_kw},
         )
+        if changes := {key: float(value) for key, value in given.items() if value is not None}:
+            home = home.replace(battery=(home.battery or Battery()).replace(**changes))
         forecasts = {
             name: each * (pv_scale if name == "pv_kw" else 1) for name, each in self.forecasts.items()
         }
-        return replace(self, home=home, actual=actual, forecasts=forecasts)
+        metered = self.metered if pv_scale == 1 else None
+        return replace(
+            self.with_pv(self.actual.pv_kw * pv_scale), home=home, forecasts=forecasts, metered=metered
+        )
 
     def unbroken_starts(self, steps: int) -> np.ndarray:
         """The midnights that are followed by so many steps with no day missing."""
@@ -143,20 +178,11 @@ def _for_this_array(series: Series, home: Home) -> Series:
     return replace(series, frame=frame, pv_peak_kw=home.pv.peak_kw, notes=[*series.notes, note])
 
 
-def _coarse_data_notes(files: list[Series], home: Home) -> list[str]:
-    """A value that is held over several steps lets the last step's reading give away the next one's."""
-    metered = ["load_kw", "import_kw", "pv_kw", "hot_water_kw"]
-    if home.pv and not any("pv_kw" in each.frame for each in files):
-        metered += ["ghi_wm2", "poa_wm2"]
-    steps = [each.step for each in files if each.frame.columns.isin(metered).any()]
-    minutes = max(steps, default=pd.Timedelta(0)) / pd.Timedelta(minutes=1)
-    if home.sees_current_step or minutes <= home.step_minutes:
-        return []
-    return [
-        f"Load or PV changes only every {minutes:g} min, so the last step's reading mostly gives away the "
-        "coming one. That flatters controllers, and can overstate a battery's saving by half. Set "
-        "step_minutes to the data's step, or sees_current_step = true if the inverter follows the meter."
-    ]
+def _metered(files: list[Series], flows: pd.DataFrame) -> Metered | None:
+    if not {"import_kw", "export_kw"} <= set(flows):
+        return None
+    is_export = "pv_kw" in flows and not any("pv_kw" in each.frame for each in files)
+    return Metered(flows["import_kw"].to_numpy(float), flows["export_kw"].to_numpy(float), is_export)
 
 
 def load_measurements(
@@ -176,17 +202,34 @@ def load_measurements(
     if not paths:
         raise InputError("No data file was given.")
     home = load_home(home)
+    files = read_all(paths, options, default_timezone=home.site.timezone)
+    measured = measurements_of(files, home, ", ".join(map(str, paths)), options, seed=seed, car=car)
+    origin: dict[str, object] = {"data": [str(path) for path in paths], "seed": seed}
+    origin |= {} if car is None else {"car": str(car)}
+    if options and (given := {key: value for key, value in vars(options).items() if value}):
+        origin["read_options"] = {key: str(value) for key, value in given.items()}
+    return replace(measured, origin=origin)
+
+
+def measurements_of(
+    files: list[Series],
+    home: Home,
+    label: str,
+    options: ReadOptions | None = None,
+    *,
+    seed: int = 0,
+    car: str | Path | None = None,
+) -> Measurements:
+    """The same, from series that are read already. `label` names them in errors."""
     zone, step = home.site.timezone, pd.Timedelta(minutes=home.step_minutes)
-    files = [_for_this_array(each, home) for each in read_all(paths, options, default_timezone=zone)]
+    files = [_for_this_array(each, home) for each in files]
     joined = join_series(files, step, zone)
-    notes = list(joined.notes)
-    if options and options.timezone and options.timezone != zone:
-        notes.append(f"Days, prices and setpoints follow the home's clock, {zone}, not {options.timezone}.")
-    notes += _coarse_data_notes(files, home)
-    label = ", ".join(map(str, paths))
+    notes = [*joined.notes, *clock_notes(home, options.timezone if options else None)]
     frame = needed_columns(joined, home, label, notes).tz_convert(parse_timezone(zone))
-    frame = whole_days(frame, step, label, notes)
-    conditions, actual = complete(frame, local_clock(frame.index), home, seed, notes)
+    frame, left_out = whole_days(frame, step, label, notes)
+    notes += coarse_data_notes(files, frame, home)
+    home = oriented(home, frame.columns, notes)
+    conditions, actual = complete(frame, files, joined, local_clock(frame.index), home, seed, notes)
     if car is not None and not home.car:
         home = home.replace(car=Car())
         notes.append(f"The home has no [car], so it gets one that charges at {Car().charge_kw:g} kW.")
@@ -194,9 +237,17 @@ def load_measurements(
         home = home.with_outages()
     events = outage_series(grid_up, home, frame.index, seed, notes)
     actual = actual.with_events(events | car_series(car, home, frame.index, options, seed, notes))
-    origin: dict[str, object] = {"data": [str(path) for path in paths], "seed": seed}
-    origin |= {} if car is None else {"car": str(car)}
-    if options and (given := {key: value for key, value in vars(options).items() if value}):
-        origin["read_options"] = {key: str(value) for key, value in given.items()}
     forecasts = forecast_columns(joined, home, frame.index, notes)
-    return Measurements(home, frame.index, conditions, actual, tuple(notes), origin, forecasts)
+    found = joined.frame.reindex(frame.index.tz_convert("UTC"))
+    has_unused_pv = "pv_kw" in found and not home.pv
+    return Measurements(
+        home,
+        frame.index,
+        conditions,
+        actual,
+        tuple(notes),
+        forecasts=forecasts,
+        left_out=left_out,
+        metered=_metered(files, found),
+        unused_pv_kw=found["pv_kw"].fillna(0).clip(lower=0).to_numpy() if has_unused_pv else None,
+    )

@@ -8,11 +8,11 @@ import numpy as np
 
 from microgrid_env.errors import InputError
 from microgrid_env.model.clock import Clock
-from microgrid_env.model.currencies import currency_notes
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import COSTS
 from microgrid_env.model.parts.declaration import Declaration, Worth
 from microgrid_env.model.parts.kinds import Draw, Limit, Parts, Ratchet, Shortfall
+from microgrid_env.model.penalties import penalty_notes
 from microgrid_env.model.problem import FIELDS, Problem
 from microgrid_env.model.sequel import Sequel, stored_kwh_price
 from microgrid_env.model.views import V0, beyond_v0
@@ -149,7 +149,7 @@ def make_problem(
     series: dict[str, Any] = absent | model.series
     problem = Problem(
         home=home,
-        notes=(*currency_notes(home.tariff.currency), *model.notes),
+        notes=(*penalty_notes(home, import_price, export_price), *model.notes),
         step_hours=home.step_hours,
         draw_hours=home.step_hours if parts.draws else 0.0,
         import_limit_kw=home.grid.import_limit_kw,

@@ -31,13 +31,14 @@ def converted(section: Section, rate: float) -> Any:
     return section.model_copy(update=unset) if unset else section
 
 
-def currency_notes(currency: str) -> list[str]:
+def currency_notes(currency: str, has_penalties: bool) -> list[str]:
+    """`has_penalties` says whether the home has a device or a limit on which one could be charged."""
     if currency not in PER_EURO:
         return [
             f"No rate is known for {currency}, so default penalties keep their size in euros. Set the "
             "prices of discomfort, shortages, excess import and unserved load in the home file."
         ]
     rate = PER_EURO[currency]
-    if rate == 1:
+    if currency == "EUR" or (rate == 1 and not has_penalties):
         return []
     return [f"Penalties that the home does not set are converted at {rate:g} {currency} to the euro."]

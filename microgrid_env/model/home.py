@@ -34,6 +34,7 @@ class Site(Section):
     albedo: float = number(0.2, "Share of the sun that the ground reflects", ge=0, le=1)
 
     rare = ("albedo",)
+    assumed = ("latitude_deg", "longitude_deg", "timezone")
 
     @field_validator("timezone")
     @classmethod
@@ -89,6 +90,8 @@ class Home(Section):
         default=Comfort(), description="The room temperature that is wanted. Without [house] it has no effect"
     )
 
+    assumed = ("sees_current_step",)
+
     @property
     def step_hours(self) -> float:
         return self.step_minutes / 60
@@ -100,6 +103,28 @@ class Home(Section):
     def with_outages(self) -> "Home":
         """A home that can meet the outages of a `grid_up` column."""
         return self if self.grid.outages else self.replace(grid=self.grid.replace(outages=Outages()))
+
+    def facing_the_equator(self) -> "Home":
+        """South of the equator, panels and windows that were not placed are the paper's mirror image."""
+        pv, house = self.pv, self.house
+        if self.site.latitude_deg >= 0:
+            return self
+        if pv and pv.leaves_out("azimuth_deg"):
+            pv = pv.replace(azimuth_deg=0.0)
+        if house and all(map(house.leaves_out, house.assumed)):
+            house = house.replace(
+                north_window_m2=house.south_window_m2, south_window_m2=house.north_window_m2
+            )
+        return self.replace(pv=pv, house=house)
+
+    def with_present_defaults(self) -> "Home":
+        """A stored home has every key. Here, those at the paper's value follow its currency and site."""
+
+        def unset(table: Section) -> Section:
+            free, fields = (*table.penalties, *table.assumed), type(table).model_fields
+            return type(table)(**{k: v for k, v in table if k not in free or v != fields[k].default})
+
+        return self.replace(**{name: unset(table) for name, table in self if isinstance(table, Section)})
 
     @model_validator(mode="after")
     def _penalties_follow_the_currency(self) -> "Home":

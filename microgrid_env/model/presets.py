@@ -20,6 +20,7 @@ def _two_rates(otherwise: float, start: str, end: str, per_kwh: float) -> Price:
 PRESETS = {
     # Pacaud, Carpentier, Chancelier and De Lara, with the values of the first author's District.jl.
     "paper": Home(
+        sees_current_step=False,
         tariff=Tariff(import_price=_two_rates(0.1252, "07:00", "23:00", 0.1593)),
         pv=PV(),
         battery=Battery(),
@@ -33,7 +34,7 @@ PRESETS = {
         sees_current_step=True,
         final_cost=False,
         site=Site(latitude_deg=-33.9, longitude_deg=151.2, timezone="+10:00"),
-        tariff=Tariff(import_price=_two_rates(0.2, "00:00", "06:00", 0.1)),
+        tariff=Tariff(import_price=_two_rates(0.2, "00:00", "06:00", 0.1), export_price=None),
         grid=Grid(import_limit_kw=3.0),
         pv=PV(peak_kw=4.0, azimuth_deg=0.0),
         battery=Battery(
@@ -48,7 +49,8 @@ PRESETS = {
     ),
     # The paper's building with today's equipment. Sizes and prices are round figures of our own.
     "modern": Home(
-        site=Site(timezone="Europe/Paris"),
+        sees_current_step=False,
+        site=Site(latitude_deg=48.8, longitude_deg=2.35, timezone="Europe/Paris"),
         tariff=Tariff(import_price=_two_rates(0.2, "06:00", "22:00", 0.27), export_price=Price(per_kwh=0.06)),
         grid=Grid(import_limit_kw=12.0, export_limit_kw=6.0),
         pv=PV(peak_kw=6.0),

@@ -12,11 +12,16 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     rare: ClassVar[tuple[str, ...]] = ()  # the keys that a short home file leaves out, unless they are set
     penalties: ClassVar[tuple[str, ...]] = ()  # the keys whose defaults are in euros
+    assumed: ClassVar[tuple[str, ...]] = ()  # the keys whose defaults a result names, unless they are set
 
     def replace(self, **changes: Any) -> Any:
         """A copy with some fields changed, checked as a new one is."""
-        unset = set(self.penalties) - self.model_fields_set  # so that they still follow the currency
-        return type(self)(**{name: value for name, value in self if name not in unset} | changes)
+        kept = {name: value for name, value in self if not self.leaves_out(name)}
+        return type(self)(**kept | changes)
+
+    def leaves_out(self, key: str) -> bool:
+        """Whether one of `penalties` or `assumed` has its default only because it was not given."""
+        return key in (*self.penalties, *self.assumed) and key not in self.model_fields_set
 
 
 def number(default: Any, description: str, **limits: Any) -> Any:

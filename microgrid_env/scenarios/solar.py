@@ -10,10 +10,12 @@ from microgrid_env.model.devices.house import House
 from microgrid_env.model.devices.pv import PV
 from microgrid_env.model.home import Site
 
+POWER_PER_K = -0.0037  # of crystalline silicon, as it warms
+
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """The sun's place and its light at the middle of each step."""
+    """The sun's place and its light at each step."""
 
     zenith_deg: np.ndarray
     azimuth_deg: np.ndarray
@@ -22,9 +24,9 @@ class Sky:
     dni_wm2: np.ndarray
     albedo: float
 
-    def plane_kw_per_m2(self, tilt_deg: float, azimuth_deg: float) -> np.ndarray:
-        """Irradiance on a plane, under an isotropic sky."""
-        light = pvlib.irradiance.get_total_irradiance(
+    def _plane_wm2(self, tilt_deg: float, azimuth_deg: float) -> dict[str, np.ndarray]:
+        """The parts of the irradiance on a plane, under an isotropic sky."""
+        return pvlib.irradiance.get_total_irradiance(
             tilt_deg,
             azimuth_deg,
             self.zenith_deg,
@@ -34,7 +36,17 @@ class Sky:
             self.dhi_wm2,
             albedo=self.albedo,
         )
-        return np.maximum(light["poa_global"], 0) / 1000
+
+    def plane_kw_per_m2(self, tilt_deg: float, azimuth_deg: float) -> np.ndarray:
+        return np.maximum(self._plane_wm2(tilt_deg, azimuth_deg)["poa_global"], 0) / 1000
+
+    def on_panels_wm2(self, pv: PV) -> tuple[np.ndarray, np.ndarray]:
+        """The light on the panels, and what is left of it once their glass has reflected some of the beam."""
+        light = self._plane_wm2(pv.tilt_deg, pv.azimuth_deg)
+        incidence_deg = pvlib.irradiance.aoi(pv.tilt_deg, pv.azimuth_deg, self.zenith_deg, self.azimuth_deg)
+        return light["poa_global"], light["poa_direct"] * pvlib.iam.physical(incidence_deg) + light[
+            "poa_diffuse"
+        ]
 
     def pv_kw(self, pv: PV | None) -> np.ndarray:
         """Output in proportion to the light on the panels, as the paper's constant yield has it."""
@@ -52,6 +64,16 @@ class Sky:
             on_glass_kw += window_m2 * light
             on_walls_kw += (house.side_m2 - window_m2) * light
         return house.window_transmittance * on_glass_kw, house.absorptance * on_walls_kw
+
+
+def pvwatts_kw(
+    pv: PV, plane_wm2: np.ndarray, absorbed_wm2: np.ndarray, outdoor_c: np.ndarray, wind_ms: np.ndarray
+) -> np.ndarray:
+    """PVWatts (Dobos, 2014): warm cells, the system's losses, and an inverter as large as the array."""
+    rack = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
+    cell_c = pvlib.temperature.sapm_cell(plane_wm2, outdoor_c, wind_ms, **rack)
+    share = pvlib.pvsystem.pvwatts_dc(np.maximum(absorbed_wm2, 0), cell_c, 1.0, POWER_PER_K)
+    return pv.peak_kw * pvlib.inverter.pvwatts(share * (1 - pv.loss_fraction), 1.0)
 
 
 def sun_position_deg(site: Site, times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:

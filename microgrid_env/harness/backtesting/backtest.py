@@ -9,15 +9,17 @@ import numpy as np
 
 from microgrid_env import defaults
 from microgrid_env.errors import InputError
+from microgrid_env.harness.backtesting.data_notes import data_notes
+from microgrid_env.harness.backtesting.default_effects import default_effects
 from microgrid_env.harness.backtesting.period_play import Run
 from microgrid_env.harness.backtesting.runs import Task, finished_runs
-from microgrid_env.harness.backtesting.schedule import Schedule, make_schedule
 from microgrid_env.harness.backtesting.tables import backtest_results
 from microgrid_env.harness.comparing.agent_rows import run_record
 from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
 from microgrid_env.harness.playing.hooks import Progress, silent
 from microgrid_env.harness.playing.processes import job_count
 from microgrid_env.inputs.measurements import Measurements
+from microgrid_env.inputs.schedule import Schedule, make_schedule
 from microgrid_env.scenarios.streams import require_seed
 from microgrid_env.stored.results import Results
 
@@ -38,13 +40,28 @@ class _Idle:
         return self._action
 
 
-def _baselines(entrants: list[Entrant], schedule: Schedule) -> dict[Entrant, Task]:
+def _baselines(entrants: list[Entrant], schedule: Schedule, notes: list[str]) -> dict[Entrant, Task]:
     """The run that each agent's saving is measured against. A saved policy, tied to its battery, has none."""
     bare = replace(schedule, measured=schedule.measured.resized(0.0), period=schedule.period.resized(0.0))
     if not bare.period.problem.compact.parts.controls:  # nothing is left to control, so one run serves all
         idle = Entrant("idle", _Idle, {"controls": len(bare.period.problem.parts.controls)})
         return dict.fromkeys(entrants, Task(idle, bare, "the home with no battery"))
-    return {each: Task(each, bare, f"{each.name} with no battery") for each in entrants if each.learns}
+    once = [each for each in entrants if each.runs_only_once]
+    notes += [
+        f"{each.name} has no saving, as it was not run without the battery. {each.not_fresh}" for each in once
+    ]
+    again = [each for each in entrants if each.learns and each not in once]
+    return {each: Task(each, bare, f"{each.name} with no battery") for each in again}
+
+
+def sharing_notes(entrants: list[Entrant]) -> list[str]:
+    return [
+        f"{each.name} cannot be copied whole, so the object itself made the first run, and has now seen the "
+        "period: do not pass it again. Any other run had a copy from before, which shared its locks and "
+        "files."
+        for each in entrants
+        if each.runs_as_it_is
+    ]
 
 
 def check_policies(entrants: list[Entrant], measured: Measurements, notes: list[str]) -> None:
@@ -90,11 +107,34 @@ def backtest(
     require_seed(seed)
     jobs, entrants = job_count(jobs), make_entrants(agents, policies)
     schedule = make_schedule(measured, start, days, history, learn, forecast)
-    notes = [*measured.notes, *schedule.notes, *schedule.period.problem.notes]
+    notes = data_notes(schedule)
     check_policies(entrants, measured, notes)
+    results = play_backtest(
+        schedule, entrants, notes + sharing_notes(entrants), baseline, seed, jobs, store, progress
+    )
+    progress("trying the home's defaults the other way", 1.0)
+    effects = default_effects(schedule, entrants, seed)
+    warnings = {each.key: each.sentence(results.currency) for each in effects}
+    return replace(
+        results, run=results.run | {"warnings": warnings}, notes=(*warnings.values(), *results.notes)
+    )
+
+
+def play_backtest(
+    schedule: Schedule,
+    entrants: list[Entrant],
+    first_notes: Sequence[str],
+    baseline: bool,
+    seed: int,
+    jobs: int = 1,
+    store: str | Path | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """The runs alone, with no word on the data or the home's defaults."""
+    measured, notes = schedule.measured, [*first_notes, *schedule.notes, *schedule.period.problem.notes]
     own = {entrant: Task(entrant, schedule, entrant.name) for entrant in entrants}
     has_battery = bool(measured.home.battery and measured.home.battery.capacity_kwh)
-    bare = own if not has_battery else _baselines(entrants, schedule) if baseline else {}
+    bare = own if not has_battery else _baselines(entrants, schedule, notes) if baseline else {}
     tasks = [task for entrant in entrants for task in (own[entrant], bare.get(entrant)) if task]
     runs: dict[Task, Run] = {}
 

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.harness.backtesting.briefing import Briefings
-from microgrid_env.harness.backtesting.schedule import Schedule
 from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.hooks import (
     agent_controller,
@@ -18,6 +16,8 @@ from microgrid_env.harness.playing.hooks import (
     seeded_globals,
 )
 from microgrid_env.harness.playing.rollout import Player, Rollout, is_bound
+from microgrid_env.inputs.briefing import Briefings
+from microgrid_env.inputs.schedule import Schedule
 
 
 class Run(NamedTuple):
@@ -61,7 +61,7 @@ def play_period(
     period = schedule.period
     noted: Counter[str] = Counter()
     with seeded_globals(seed):
-        agent = entrant.build(period.problem, seed)
+        agent = entrant.build(period.problem, seed, fresh=True)
         player = Player(entrant.name, agent, period.problem, period.actual)
         if is_bound(agent):
             learn(entrant.name, agent, "fit", period.problem, period.actual)

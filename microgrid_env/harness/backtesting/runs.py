@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from microgrid_env.harness.backtesting.period_play import Run, play_period
 from microgrid_env.harness.backtesting.run_store import get_run, put_run
-from microgrid_env.harness.backtesting.schedule import Schedule
 from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.hooks import Progress
 from microgrid_env.harness.playing.processes import on_processes, parcel_or_none
 from microgrid_env.harness.resuming.agent_code import storable_codes
 from microgrid_env.harness.resuming.fingerprints import inputs_record, run_key
+from microgrid_env.inputs.schedule import Schedule
 from microgrid_env.stored.archive import DamagedError
 from microgrid_env.stored.atomic import require_writable
 

@@ -1,5 +1,6 @@
 """From a backtest's step records to its tables."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,15 @@ def _daily(period: Measurements, steps: pd.DataFrame, bare: Run | None) -> pd.Da
     return days
 
 
+def _day_numbers(period: Measurements) -> np.ndarray:
+    return statistics.day_numbers(period.dates)
+
+
+def _bill_per_day(period: Measurements, run: Run) -> float:
+    parts = period.problem.parts
+    return float(run.rollout.costs(parts)[0, :, parts.costs.index("bill")].sum() / len(period.dates))
+
+
 def _battery_cycles(period: Measurements, steps: pd.DataFrame) -> float:
     """The energy drawn from the battery, in multiples of its capacity."""
     battery = period.home.battery
@@ -47,7 +57,9 @@ def _row(period: Measurements, run: Run, steps: pd.DataFrame, days: pd.DataFrame
     row = {"days": len(days), **sums}
     for name in ("bill", "total", "saving"):
         row[f"{name}_per_day"] = sums[name] / len(days)
-        row[f"{name}_per_day_ci95"] = statistics.correlated_half_width(days[name].to_numpy())
+        row[f"{name}_per_day_ci95"] = statistics.correlated_half_width(
+            days[name].to_numpy(), _day_numbers(period)
+        )
     consumption_kwh = sums["consumption_kwh"]
     return row | {
         "worst_5_percent": statistics.worst_mean(days["total"].to_numpy()),
@@ -86,6 +98,7 @@ def backtest_results(
         steps[name].insert(0, "date", np.repeat(days[name]["date"].to_numpy(), np.diff(period.day_edges)))
         steps[name].insert(0, "time", times)
         rows[name] = {"agent": name} | _row(period, run, steps[name], days[name])
+        rows[name]["baseline_bill_per_day"] = _bill_per_day(period, bare[name]) if name in bare else np.nan
         notes += [f"{name}: {note}." for note in run.notes] + effort_notes(rows[name], name)
         if (other := bare.get(name, run)) is not run:
             effort = effort_fields(other.rollout.tally, 1, other.is_bound, "") | {"stand_in_steps": 0}
@@ -96,7 +109,7 @@ def backtest_results(
     ).items():
         rows[name]["score"] = score
     totals = {name: table["total"].to_numpy() for name, table in days.items()}
-    daily = _stacked(days)
+    daily, interval = _stacked(days), partial(statistics.correlated_half_width, days=_day_numbers(period))
     by_month = (
         daily.assign(month=daily["date"].str[:7], days=1)
         .drop(columns="date")
@@ -109,7 +122,7 @@ def backtest_results(
         pd.DataFrame(rows.values()),
         record,
         tuple(dict.fromkeys(notes)),
-        pairs=pd.DataFrame(statistics.paired_rows(totals, statistics.correlated_half_width)),
+        pairs=pd.DataFrame(statistics.paired_rows(totals, interval)),
         days=daily,
         months=months.assign(peak_import_kw=peaks.to_numpy()),
         steps=all_steps,

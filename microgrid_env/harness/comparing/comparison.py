@@ -13,7 +13,8 @@ from microgrid_env import defaults
 from microgrid_env.errors import InputError
 from microgrid_env.harness.comparing import statistics
 from microgrid_env.harness.comparing.agent_rows import effort_fields, effort_notes, run_record
-from microgrid_env.harness.playing.entrants import Agents, Entrant, copy_of, make_entrants
+from microgrid_env.harness.playing.copies import copy_of
+from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
 from microgrid_env.harness.playing.hooks import (
     Progress,
     agent_controller,

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from microgrid_env.harness.playing.entrants import Entrant
 TIE = 1e-5  # totals that are nearer than this differ by float32 rounding alone
 WORST_SHARE = 0.05
 SHORTEST_BATCH_DAYS = 5
+FEWEST_DAYS_FOR_A_YEAR = 330  # a year of data, less a month of history
 
 
 def half_width(values: np.ndarray) -> float:
@@ -21,12 +22,52 @@ def half_width(values: np.ndarray) -> float:
     return float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count)) if count > 1 else math.nan
 
 
-def correlated_half_width(daily: np.ndarray) -> float:
-    """The same for days in a row, by batch means: √n runs of days are nearly independent."""
+def day_numbers(dates: Iterable[Any]) -> np.ndarray:
+    return np.array(list(dates), "datetime64[D]").astype(float)
+
+
+def _seasons(days: np.ndarray) -> np.ndarray:
+    """A constant, and two harmonics of the year if the days fill one. A shorter trend may be mere weather."""
+    harmonics = np.arange(1, 3 if len(days) >= FEWEST_DAYS_FOR_A_YEAR else 1)
+    angle = 2 * np.pi * np.outer(days, harmonics) / 365.25
+    return np.column_stack([np.ones(len(days)), np.cos(angle), np.sin(angle)])
+
+
+def _shared_by_batches(residuals: np.ndarray, batches: int) -> float:
+    """How much batch means understate the variance, if each day keeps the share ρ of the one before."""
+    count, spread = len(residuals), residuals @ residuals
+    measured = residuals[1:] @ residuals[:-1] / spread if spread > 0 else 0.0
+    rho = float(np.clip(measured + (1 + 3 * measured) / count, 0, 0.8))  # less the estimate's known bias
+
+    def variance_of_mean(days: float) -> float:
+        return ((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**days) / (days * (1 - rho) ** 2)) / days
+
+    whole = variance_of_mean(count)
+    return whole * (batches - 1) / (variance_of_mean(count / batches) - whole)
+
+
+def correlated_half_width(daily: np.ndarray, days: np.ndarray | None = None) -> float:
+    """The same for days in a row, by batch means: √n runs of days are nearly independent.
+
+    The seasons come back every year, so over a year or more they are taken out, and do not count as noise.
+    `days` numbers the days, where some are missing.
+    """
     batches = min(math.isqrt(len(daily)), len(daily) // SHORTEST_BATCH_DAYS)
-    return (
-        half_width(np.array([run.mean() for run in np.array_split(daily, batches)])) if batches else math.nan
-    )
+    if batches < 2 or not np.isfinite(daily).all():
+        return math.nan
+    seasons = _seasons(np.arange(len(daily)) if days is None else days)
+    runs = np.array([run.mean(axis=0) for run in np.array_split(np.column_stack([daily, seasons]), batches)])
+    fitted, freedom = np.linalg.lstsq(runs[:, 1:], runs[:, 0])[0], batches - seasons.shape[1]
+    variance = np.sum((runs[:, 0] - runs[:, 1:] @ fitted) ** 2) / freedom / batches
+    variance *= _shared_by_batches(daily - seasons @ fitted, batches)
+    return float(stdtrit(freedom, 0.975) * math.sqrt(variance))
+
+
+def yearly_half_width(daily: np.ndarray, days: np.ndarray) -> float:
+    """For a mean that stands for a year: wider by as much as the days weigh the seasons unevenly."""
+    if math.isnan(noise := correlated_half_width(daily, days)):
+        return noise
+    return noise + abs(float(daily.mean() - np.linalg.lstsq(_seasons(days), daily)[0][0]))
 
 
 def worst_mean(values: np.ndarray) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import AgentError
-from microgrid_env.harness.playing.entrants import Entrant, copy_of, make_entrants
+from microgrid_env.harness.playing.copies import copy_of
+from microgrid_env.harness.playing.entrants import Entrant, make_entrants
 from microgrid_env.harness.playing.hooks import blamed, learn
 from microgrid_env.harness.playing.rollout import is_bound
 from microgrid_env.inputs.day import Day, load_day

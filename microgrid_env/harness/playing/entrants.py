@@ -1,6 +1,5 @@
 """`Entrant`: one named row of a comparison, and the recipe for its agent."""
 
-import copy
 import inspect
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env.errors import AgentError, InputError
+from microgrid_env.harness.playing.copies import FirstUse, copy_of, spare_of
 from microgrid_env.harness.playing.hooks import accepts, blamed, parameter_names
 from microgrid_env.harness.playing.loading import load_class, registered, registered_name
 from microgrid_env.harness.playing.policies import Policy, load_policy
@@ -27,32 +27,50 @@ class Entrant:
     options: dict[str, Any] = field(default_factory=dict)
     kind: str | None = None
     spec: str | None = None
+    _first_use: FirstUse = field(default_factory=FirstUse, init=False, repr=False)
 
     @property
     def learns(self) -> bool:
         return not isinstance(self.source, Policy)
 
-    def build(self, problem: Problem | None, seed: int) -> Any:
-        """A new agent. One that was given ready-made is copied, so the caller's own stays as it is."""
+    @property
+    def runs_as_it_is(self) -> bool:
+        """Whether it was given ready-made, and holds something that a copy cannot have for itself."""
+        return (
+            not inspect.isclass(self.source) and hasattr(self.source, "act") and copy_of(self.source) is None
+        )
+
+    @property
+    def runs_only_once(self) -> bool:
+        return self.runs_as_it_is and spare_of(self.source) is None
+
+    @property
+    def not_fresh(self) -> str:
+        return (
+            f"{self.name} cannot be copied, so a second run would start having seen the period. "
+            "Give its class, or a function that makes a new one each time."
+        )
+
+    def build(self, problem: Problem | None, seed: int, *, fresh: bool = False) -> Any:
+        """A new agent. One that was given ready-made is copied, so the caller's own stays as it is.
+
+        Where that cannot be done it runs as it is, unless it has run before and must be `fresh`.
+        """
         if isinstance(self.source, Policy):
             assert problem
             return self.source.restore(problem)
         with blamed(self.name, "in its constructor"):
             if inspect.isclass(self.source) or not hasattr(self.source, "act"):
                 agent = self.source(**({"seed": seed} if accepts(self.source, "seed") else {}) | self.options)
+                may_return = not inspect.isclass(self.source)  # a function may hand out one object each time
             else:
-                agent = copy_of(self.source) or self.source
+                may_return = (agent := copy_of(self.source)) is None
+                agent = self.source if may_return else agent
         if not callable(getattr(agent, "act", None)):
             raise AgentError(f"Agent {self.name!r} has no method act(obs).")
+        if fresh and may_return and (agent := self._first_use.unused(agent)) is None:
+            raise AgentError(self.not_fresh)
         return agent
-
-
-def copy_of(agent: Any) -> Any:
-    """A deep copy, or None for an agent that holds something that cannot be copied, such as an open file."""
-    try:
-        return copy.deepcopy(agent)
-    except Exception:
-        return None
 
 
 def _option_value(text: str) -> Any:

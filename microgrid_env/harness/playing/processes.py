@@ -3,9 +3,10 @@
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import AgentError, InputError
 from microgrid_env.harness.playing.loading import Parcel
 
 
@@ -45,4 +46,12 @@ def on_processes(
         max_nbytes=None,
         batch_size=1,
     )
-    return pool(delayed(_call)(function, parcel, arguments, os.getpid()) for parcel, arguments in calls)
+    try:
+        yield from pool(
+            delayed(_call)(function, parcel, arguments, os.getpid()) for parcel, arguments in calls
+        )
+    except BrokenExecutor as error:
+        raise AgentError(
+            "A worker process died: it crashed, or ran out of memory. Try fewer --jobs. With --jobs 1, "
+            "the progress shows which agent it was."
+        ) from error

@@ -4,22 +4,45 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from microgrid_env.harness.backtesting.backtest import backtest
+from microgrid_env.harness.backtesting.backtest import check_policies, play_backtest
 from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.hooks import Progress, explain_failure, silent
 from microgrid_env.harness.resuming.agent_code import Code
 from microgrid_env.harness.resuming.fingerprints import inputs_record, run_key
 from microgrid_env.inputs.measurements import Measurements
+from microgrid_env.inputs.schedule import make_schedule
+
+
+class Size(NamedTuple):
+    """With no `kw`, it has the power of the home's battery."""
+
+    kwh: float
+    kw: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.kwh:g} kWh" + (f" at {self.kw:g} kW" if self.kw else "")
 
 
 class Case(NamedTuple):
     entrant: Entrant
     battery_kwh: float
     pv_scale: float
+    battery_kw: float | None = None
+
+    @property
+    def size(self) -> Size:
+        return Size(self.battery_kwh, self.battery_kw)
+
+    @property
+    def equipment(self) -> str:
+        return f"{self.size}" + f" and PV ×{self.pv_scale:g}" * (self.pv_scale != 1)
 
     @property
     def label(self) -> str:
-        return f"{self.entrant.name} with {self.battery_kwh:g} kWh and PV ×{self.pv_scale:g}"
+        return f"{self.entrant.name} with {self.equipment}"
+
+    def of(self, measured: Measurements) -> Measurements:
+        return measured.resized(self.battery_kwh, self.pv_scale, self.battery_kw)
 
 
 class Outcome(NamedTuple):
@@ -47,18 +70,27 @@ class Study:
         return inputs_record(self.measured, self.settings)
 
     def key(self, case: Case, code: Code) -> str:
-        return run_key(self._record, case.entrant, code, case.battery_kwh, case.pv_scale)
+        return run_key(
+            self._record,
+            case.entrant,
+            code,
+            case.battery_kwh,
+            case.pv_scale,
+            *filter(None, [case.battery_kw]),
+        )
 
     def run(self, case: Case, progress: Progress = silent) -> Outcome | Failure:
         try:
-            resized = self.measured.resized(case.battery_kwh, case.pv_scale)
-            results = backtest(resized, [case.entrant], baseline=False, progress=progress, **self.settings)
+            resized, settings, notes = case.of(self.measured), dict(self.settings), list[str]()
+            seed = settings.pop("seed")
+            check_policies([case.entrant], resized, notes)
+            schedule = make_schedule(resized, **settings)
+            results = play_backtest(schedule, [case.entrant], notes, False, seed, progress=progress)
         except (Exception, SystemExit) as error:  # whatever one case does, the others go on
             return Failure(explain_failure(error))
         return Outcome(
             results.summary.to_dict("records")[0],
             results.days.drop(columns=["agent", "saving"]).to_dict("list"),
-            # The files' notes are not part of the key, so they must not come back from a store.
-            [note for note in results.notes if note not in self.measured.notes],
+            list(results.notes),
             results.run["versions"],
         )

@@ -6,13 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from microgrid_env.harness.comparing.statistics import FEWEST_DAYS_FOR_A_YEAR
 from microgrid_env.harness.sizing.cases import Case
+from microgrid_env.harness.sizing.purchase import Purchase
 from microgrid_env.harness.sizing.sweep import Sweep
-from microgrid_env.harness.sizing.tables import Purchase
 from microgrid_env.model.devices.battery import Battery
 from microgrid_env.model.home import Home
 
-FEWEST_DAYS_FOR_A_YEAR = 330  # a year of data, less a month of history
 UNEVEN_MONTHS = 1.5
 
 
@@ -43,15 +43,17 @@ def assumptions(home: Home, asked: Sequence[Case], purchase: Purchase) -> Iterat
                 f"The home has no battery, so each size takes the paper's limits: it is never emptied below "
                 f"{battery.min_fraction:.0%}. Add a [battery] to the home file to describe your own."
             )
-        if math.isfinite(min(battery.charge_kw, battery.discharge_kw)):
+        unpowered = [case for case in asked if case.battery_kwh and not case.battery_kw]
+        if unpowered and math.isfinite(min(battery.charge_kw, battery.discharge_kw)):
+            which = " with no power of its own" * any(case.battery_kw for case in asked)
             yield (
-                f"Every size charges at up to {battery.charge_kw:g} kW and discharges at up to "
+                f"Every size{which} charges at up to {battery.charge_kw:g} kW and discharges at up to "
                 f"{battery.discharge_kw:g} kW."
             )
         if battery.wear_per_kwh and purchase.is_priced:
             yield (
-                "Savings are net of the battery's wear, and the payback counts its price too, so its life is "
-                "paid for twice. Add the `wear` of each case back, or set wear_per_kwh = 0."
+                "Savings are net of the battery's wear, and the net gain and payback count its price too, so "
+                "its life is paid for twice. Add the `wear` of each case back, or set wear_per_kwh = 0."
             )
         free_kwh = (min(battery.start_fraction, battery.max_fraction) - battery.min_fraction) * largest_kwh
         if free_kwh > 0 and not home.final_cost:
@@ -62,11 +64,17 @@ def assumptions(home: Home, asked: Sequence[Case], purchase: Purchase) -> Iterat
     if home.tariff.peak:
         yield "A year's saving on the peak charge is twelve times the mean of the period's months."
     if purchase.is_priced:
-        yield "Payback is the price over the yearly saving: no interest, ageing, upkeep or change of tariff."
+        yield (
+            f"The net gain counts the same saving in each of {purchase.battery_life_years:g} years, "
+            f"discounted at {100 * purchase.discount_rate:g}% a year. Payback is the price over the yearly "
+            "saving, with no interest. Neither has ageing, upkeep or a change of tariff."
+        )
+        if any(case.pv_scale > purchase.baseline_pv_scale for case in asked):
+            yield "Added PV is given the same life as the battery, although panels usually last longer."
         if any(math.isnan(purchase.investment(case)) for case in asked):
             yield (
-                "Some cases have no payback: they add a battery or PV whose price was not given, or have "
-                "less PV than the baseline."
+                "Some cases have no net gain or payback: they add a battery or PV whose price was not given, "
+                "or have less PV than the baseline."
             )
 
 
@@ -82,6 +90,6 @@ def case_notes(found: Sweep, cases: Sequence[Case]) -> Iterator[str]:
         if len(some) == sum(case.entrant in entrants for case in ran):
             yield note
         else:
-            sizes = dict.fromkeys(f"{case.battery_kwh:g} kWh and PV ×{case.pv_scale:g}" for case in some)
+            sizes = dict.fromkeys(case.equipment for case in some)
             yield f"With {', '.join(sizes)}: {note}"
     yield from (f"{case.label} failed: {found.failures[case]}" for case in cases if case in found.failures)

@@ -12,6 +12,7 @@ from microgrid_env.harness.resuming.agent_code import Code, storable_codes
 from microgrid_env.harness.sizing import workers
 from microgrid_env.harness.sizing.case_store import case_path, get_case, put_case
 from microgrid_env.harness.sizing.cases import Case, Failure, Outcome, Study
+from microgrid_env.importing.messages import counted
 from microgrid_env.stored.archive import DamagedError
 from microgrid_env.stored.atomic import require_writable
 from microgrid_env.stored.results import versions
@@ -22,6 +23,7 @@ class Sweep:
     outcomes: dict[Case, Outcome] = field(default_factory=dict)
     failures: dict[Case, str] = field(default_factory=dict)
     from_store: int = 0
+    workers_lost: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 
 
@@ -89,7 +91,7 @@ def sweep(
                 finished = workers.on_local_processes(study, list(sent), jobs)
             else:
                 client = stack.enter_context(closing(workers.connect(cluster)))
-                finished = workers.on_cluster(study, sent, client, report)
+                finished = workers.on_cluster(study, sent, client, report, found.workers_lost)
             for case, outcome in stack.enter_context(closing(finished)):
                 keep(case, outcome)
     for case in (case for case in missing if case not in sent):
@@ -99,6 +101,11 @@ def sweep(
 
         keep(case, study.run(case, within))
 
+    if lost := sorted(found.workers_lost):
+        found.notes.append(
+            f"{counted(len(lost), 'worker')} died or left the cluster ({', '.join(lost)}). Any unfinished "
+            "case was run again from its start on another, which changes no figure."
+        )
     here = versions()
     for outcome in found.outcomes.values():
         if other := [f"{name} {each}" for name, each in outcome.versions.items() if here.get(name) != each]:

@@ -1,45 +1,18 @@
 """From a sweep's backtests to savings, the worth of one more kWh, and payback."""
 
+import datetime
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from microgrid_env.harness.comparing import statistics
-from microgrid_env.harness.sizing.cases import Case
+from microgrid_env.harness.sizing.cases import Case, Size
+from microgrid_env.harness.sizing.purchase import DAYS_PER_YEAR, Purchase, payback_years
 from microgrid_env.harness.sizing.sweep import Sweep
-
-DAYS_PER_YEAR = 365
-
-
-@dataclass(frozen=True)
-class Purchase:
-    """What equipment costs, beyond the baseline: no battery, and PV at `baseline_pv_scale`."""
-
-    battery_price_per_kwh: float | None
-    battery_fixed_price: float
-    pv_price_per_kw: float | None
-    baseline_pv_scale: float
-    peak_kw: float
-
-    @property
-    def is_priced(self) -> bool:
-        return self.battery_price_per_kwh is not None or self.pv_price_per_kw is not None
-
-    def investment(self, case: Case) -> float:
-        """NaN where a price is missing, or the case has less PV than the baseline."""
-        added_kw = (case.pv_scale - self.baseline_pv_scale) * self.peak_kw
-        if not self.is_priced or added_kw < 0:
-            return math.nan
-        parts = (
-            (case.battery_kwh, self.battery_price_per_kwh, self.battery_fixed_price),
-            (added_kw, self.pv_price_per_kw, 0.0),
-        )
-        return float(
-            sum(math.nan if price is None else size * price + fixed for size, price, fixed in parts if size)
-        )
 
 
 def _daily_gain(found: Sweep, case: Case, other: Case) -> np.ndarray:
@@ -48,14 +21,9 @@ def _daily_gain(found: Sweep, case: Case, other: Case) -> np.ndarray:
     return (np.array(found.outcomes[other].days["total"]) if other in found.outcomes else np.nan) - totals
 
 
-def _mean(name: str, daily: np.ndarray) -> dict[str, float]:
-    return {name: float(daily.mean()), f"{name}_ci95": statistics.correlated_half_width(daily)}
-
-
-def _years(investment: float, saving_per_year: float) -> float:
-    """NaN where it never pays back, or nothing was bought."""
-    pays = investment > 0 and saving_per_year > statistics.TIE * DAYS_PER_YEAR
-    return investment / saving_per_year if pays else math.nan
+def _mean(name: str, daily: np.ndarray, days: np.ndarray) -> dict[str, float]:
+    interval = statistics.correlated_half_width if name.endswith("_day") else statistics.yearly_half_width
+    return {name: float(daily.mean()), f"{name}_ci95": interval(daily, days)}
 
 
 def _yearly_gain(found: Sweep, case: Case, other: Case) -> np.ndarray:
@@ -69,54 +37,70 @@ def _yearly_gain(found: Sweep, case: Case, other: Case) -> np.ndarray:
     )
 
 
-def _saving(found: Sweep, case: Case, purchase: Purchase) -> np.ndarray:
-    return _daily_gain(found, case, Case(case.entrant, 0.0, purchase.baseline_pv_scale))
-
-
-def _gains(found: Sweep, case: Case, sizes_kwh: list[float], purchase: Purchase) -> dict[str, Any]:
-    saving = _saving(found, case, purchase)
-    row = {"baseline_battery_kwh": 0.0, "baseline_pv_scale": purchase.baseline_pv_scale}
-    row |= {"saving": float(saving.sum()), **_mean("saving_per_day", saving)}
-    row |= _mean(
-        "saving_per_year", _yearly_gain(found, case, Case(case.entrant, 0.0, purchase.baseline_pv_scale))
+def _next_smaller(case: Case, sizes: list[Size]) -> Size:
+    """Of several with the same capacity, the one that is nearest in power."""
+    smaller = [each for each in (Size(0.0), *sizes) if each.kwh < case.battery_kwh]
+    return max(
+        smaller,
+        key=lambda each: (each.kwh, -abs((each.kw or 0) - (case.battery_kw or 0))),
+        default=Size(math.nan),
     )
 
-    from_kwh = max((each for each in (0.0, *sizes_kwh) if each < case.battery_kwh), default=math.nan)
-    step = _yearly_gain(found, case, case._replace(battery_kwh=from_kwh))
-    row |= _mean("worth_per_kwh_year", step / (case.battery_kwh - from_kwh))
-    row["worth_from_kwh"] = from_kwh
 
+def _gains(
+    found: Sweep, case: Case, sizes: list[Size], purchase: Purchase, days: np.ndarray
+) -> dict[str, Any]:
+    baseline, smaller = purchase.baseline(case), _next_smaller(case, sizes)
+    saving = _daily_gain(found, case, baseline)
+    step = _yearly_gain(found, case, case._replace(battery_kwh=smaller.kwh, battery_kw=smaller.kw))
+    row = {
+        "baseline_battery_kwh": 0.0,
+        "baseline_pv_scale": purchase.baseline_pv_scale,
+        "baseline_bill_per_day": found.outcomes[baseline].row["bill_per_day"]
+        if baseline in found.outcomes
+        else math.nan,
+        "saving": float(saving.sum()),
+        **_mean("saving_per_day", saving, days),
+        **_mean("saving_per_year", _yearly_gain(found, case, baseline), days),
+        **_mean("worth_per_kwh_year", step / (case.battery_kwh - smaller.kwh), days),
+        "worth_from_kwh": smaller.kwh,
+    }
     investment = purchase.investment(case)
     yearly, noise = row["saving_per_year"], row["saving_per_year_ci95"]
     return row | {
         "investment": investment,
-        "payback_years": _years(investment, yearly),
-        "payback_years_low": _years(investment, yearly + noise),
-        "payback_years_high": _years(investment, yearly - noise),
+        "payback_years": payback_years(investment, yearly),
+        "payback_years_low": payback_years(investment, yearly + noise),
+        "payback_years_high": payback_years(investment, yearly - noise),
+        "net_gain": purchase.worth_of_yearly * yearly - investment,
+        "net_gain_ci95": math.nan if math.isnan(investment) else purchase.worth_of_yearly * noise,
     }
 
 
 def _name(case: Case) -> dict[str, Any]:
-    return {"agent": case.entrant.name, "battery_kwh": case.battery_kwh, "pv_scale": case.pv_scale}
+    name = {"agent": case.entrant.name, "battery_kwh": case.battery_kwh, "pv_scale": case.pv_scale}
+    return name | {"battery_kw": case.battery_kw or math.nan}
 
 
 def sizing_tables(
-    found: Sweep, asked: list[Case], day_count: int, purchase: Purchase
+    found: Sweep, asked: list[Case], dates: Sequence[datetime.date], purchase: Purchase
 ) -> dict[str, pd.DataFrame]:
     """`summary`, with a row for each case that was asked for, and `days` and `pairs` for those that ran."""
     rows, days, pairs = {}, [], []
-    by_size: dict[tuple[float, float], list[Case]] = {}
+    by_size: dict[tuple[Size, float], list[Case]] = {}
+    numbers = statistics.day_numbers(dates)
     for case in asked:
-        rows[case] = _name(case) | {"days": day_count}
+        rows[case] = _name(case) | {"days": len(dates)}
         if case in found.failures:
             costs = dict.fromkeys(("bill", "total", "bill_per_day"), math.nan)
             rows[case] |= costs | {"error": found.failures[case]}
             continue
         outcome = found.outcomes[case]
-        sizes_kwh = [each.battery_kwh for each in asked if each.entrant is case.entrant]
-        rows[case] |= outcome.row | _gains(found, case, sizes_kwh, purchase) | {"error": math.nan}
-        days.append(pd.DataFrame(_name(case) | outcome.days | {"saving": _saving(found, case, purchase)}))
-        by_size.setdefault((case.battery_kwh, case.pv_scale), []).append(case)
+        sizes = [each.size for each in asked if each.entrant is case.entrant]
+        rows[case] |= outcome.row | _gains(found, case, sizes, purchase, numbers) | {"error": math.nan}
+        saving = _daily_gain(found, case, purchase.baseline(case))
+        days.append(pd.DataFrame(_name(case) | outcome.days | {"saving": saving}))
+        by_size.setdefault((case.size, case.pv_scale), []).append(case)
 
     for cases in by_size.values():
         totals = {case.entrant.name: np.array(found.outcomes[case].days["total"]) for case in cases}
@@ -124,7 +108,7 @@ def sizing_tables(
         scores = statistics.scores(sums, [case.entrant for case in cases])
         for case in cases:
             rows[case]["score"] = scores[case.entrant.name]
-        paired = statistics.paired_rows(totals, statistics.correlated_half_width)
+        paired = statistics.paired_rows(totals, partial(statistics.correlated_half_width, days=numbers))
         pairs += [_name(cases[0]) | row for row in paired]
     return {
         "summary": pd.DataFrame(rows.values()),

@@ -134,9 +134,12 @@ def _work_on_cluster(study: bytes, order: bytes) -> Outcome | Failure:
 
 
 def on_cluster(
-    study: Study, cases: Mapping[Case, Code], client: Any, waiting: Callable[[str], None]
+    study: Study, cases: Mapping[Case, Code], client: Any, waiting: Callable[[str], None], lost: set[str]
 ) -> Finished:
-    """In the order in which they finish. Dask gives the cases of a worker that dies to the others."""
+    """In the order in which they finish. Dask gives the cases of a worker that dies to the others.
+
+    `lost` gets the address of each worker that goes away meanwhile.
+    """
     from distributed import KilledWorker
 
     # A task and not scattered data, so that the scheduler can make it again when its worker is lost.
@@ -148,12 +151,23 @@ def on_cluster(
     woken = threading.Event()
     for future in running:
         future.add_done_callback(lambda _: woken.set())
+    seen: set[str] = set()
+
+    def count_workers() -> int | None:
+        try:
+            present = set(client.nthreads()) if client.status == "running" else None
+        except OSError:  # the scheduler is gone, and the client is about to cancel what is left
+            present = None
+        if present is None:
+            return None
+        lost.update(seen - present)
+        seen.update(present)
+        return len(present)
+
+    count_workers()
     while running:
-        if not woken.wait(POLL_SECONDS) and client.status == "running":
-            try:
-                workers = len(client.nthreads())
-            except OSError:  # the scheduler is gone, and the client is about to cancel what is left
-                continue
+        is_quiet = not woken.wait(POLL_SECONDS)
+        if (workers := count_workers()) is not None and is_quiet:
             waiting(
                 f"workers on the cluster: {workers}"
                 if workers

@@ -4,10 +4,11 @@ import numpy as np
 
 from microgrid_env.importing.messages import counted
 from microgrid_env.importing.series.resampling import Intervals
-from microgrid_env.importing.times.parsing import HOUR, show_duration, show_time
+from microgrid_env.importing.times.parsing import DAY, HOUR, show_duration, show_time
 
 MAX_DIP_KWH = 1.0
 MAX_POWER_KW = 200.0  # Several times what any home's connection carries.
+LONGEST_FILLED_HOURS = 3
 _GLITCH_READINGS = 100  # How soon a register must come back for its excursion to be a glitch.
 
 
@@ -28,13 +29,57 @@ def register_power(
             first = show_time(time_ms[1:][flags.argmax()])
             notes.append(f"{name}: {event} ({counted(flags.sum(), 'time')}, first at {first} UTC).")
     spacing_ms = np.diff(time_ms)
-    if (gaps := spacing_ms > 1.5 * step_ms).any():
+    longest_ms = max(LONGEST_FILLED_HOURS * HOUR, 1.5 * step_ms)
+    resting, lost = _silences(time_ms, energy_kwh, np.diff(readings_kwh), longest_ms)
+    if lost.any():
+        spells = int(np.sum(np.diff(lost, prepend=False) & lost))
+        notes.append(
+            f"{name}: the register was silent or stuck for more than {LONGEST_FILLED_HOURS} h "
+            f"({counted(spells, 'time')}, first at {show_time(time_ms[lost.argmax()])} UTC). When its "
+            f"{np.nansum(energy_kwh[lost]):,.3f} kWh flowed is unknown, so that gap is left empty."
+        )
+    if (gaps := (spacing_ms > 1.5 * step_ms) & ~resting & ~lost).any():
         notes.append(
             f"{name}: {np.nansum(energy_kwh[gaps]):,.3f} kWh is spread evenly over "
             f"{counted(gaps.sum(), 'gap')} between readings, the longest of "
-            f"{show_duration(spacing_ms.max())}."
+            f"{show_duration(spacing_ms[gaps].max())}."
         )
-    return Intervals(time_ms[:-1], time_ms[1:], energy_kwh / (spacing_ms / HOUR))
+    if resting.any():
+        notes.append(
+            f"{name}: the register hardly moved over {counted(resting.sum(), 'long gap')}, so it is taken to "
+            f"have stood still until the last step of each, which gets its {energy_kwh[resting].sum():,.3f} "
+            "kWh."
+        )
+    places = np.flatnonzero(resting)
+    time_ms = np.insert(time_ms, places + 1, time_ms[places + 1] - step_ms)
+    energy_kwh = np.insert(np.where(lost, np.nan, energy_kwh), places, 0.0)
+    return Intervals(time_ms[:-1], time_ms[1:], energy_kwh / (np.diff(time_ms) / HOUR))
+
+
+def _silences(
+    time_ms: np.ndarray, energy_kwh: np.ndarray, changes_kwh: np.ndarray, longest_ms: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The long intervals in which the register rested, and the intervals whose energy has no known time.
+
+    Spreading a long gap's energy would put PV in the night, and let a later reading change earlier steps.
+    But a log of changes is silent whenever its register rests, as PV's does each night, and then wakes with
+    an ordinary increment. A sensor that is stuck repeats its reading, and then catches up in one leap.
+    """
+    count, is_long = len(energy_kwh), np.diff(time_ms) > longest_ms
+    moved = changes_kwh != 0
+    # For each interval, the reading since which the register had stood still.
+    since = np.r_[0, np.maximum.accumulate(np.where(moved, np.arange(1, count + 1), 0))[:-1]]
+    wakes = moved & (time_ms[:-1] - time_ms[since] > longest_ms)
+    usual_kwh = energy_kwh[(energy_kwh > 0) & ~is_long & ~wakes]
+    tick_kwh, ordinary_kwh = np.quantile(usual_kwh, [0, 0.99]) if len(usual_kwh) else (0.0, 0.0)
+    resting = is_long & (energy_kwh <= usual_kwh.max(initial=0) + 1e-9)
+    if resting.sum() < max(2, (time_ms[-1] - time_ms[0]) / (14 * DAY)):  # too rare to be its habit
+        resting &= energy_kwh <= 2 * tick_kwh + 1e-9
+    lost = is_long & ~resting
+    leap_kwh = np.maximum(3 * np.fmax(ordinary_kwh, np.r_[energy_kwh[1:], 0]), MAX_DIP_KWH)
+    for last in np.flatnonzero(wakes & (changes_kwh > leap_kwh) & (len(usual_kwh) > 0)):
+        lost[since[last] : last + 1] = True
+    return resting & ~lost, lost
 
 
 def _too_fast(energy_kwh: np.ndarray, spacing_ms: np.ndarray) -> np.ndarray:

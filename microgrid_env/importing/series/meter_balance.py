@@ -16,9 +16,9 @@ def with_load(frame: pd.DataFrame, pv_is_measured: bool, notes: list[str]) -> pd
         return frame
     if "export_kw" in frame and frame["export_kw"].max() > 0:
         notes.append(
-            "No file has load or PV, so load is taken as the import and PV as the export. That keeps the "
-            "flow at the meter, but leaves the PV used at home out of both: self-sufficiency comes out too "
-            "low, and scaling the PV has no meaning. Add the inverter's file to mend that."
+            "No file has load or PV, so load is taken as the import and PV as the export. That keeps each "
+            "step's net flow, but leaves the PV used at home out of both: self-sufficiency comes out too "
+            "low, and the PV cannot be scaled or priced. Add the inverter's file to mend that."
         )
         return frame.assign(load_kw=frame["import_kw"], pv_kw=frame["export_kw"])
     notes.append(

@@ -48,6 +48,7 @@ class Battery(Device):
     grid_export: bool = Field(default=True, strict=True, description="If false, it supplies the home alone")
 
     rare = ("max_fraction", "reserve_fraction", "wear_per_kwh", "grid_charging", "grid_export")
+    assumed = ("min_fraction", "start_fraction", "charge_kw", "discharge_kw")
 
     @model_validator(mode="after")
     def _has_a_range(self) -> "Battery":

@@ -57,6 +57,7 @@ class House(Device):
         *(f"{side}_window_m2" for side in ("north", "east", "south", "west")),
         *("window_transmittance", "side_m2", "roof_m2", "absorptance", "start_wall_c", "integration"),
     )
+    assumed = ("north_window_m2", "south_window_m2")
 
     @property
     def window_m2_by_azimuth(self) -> dict[float, float]:
@@ -82,6 +83,11 @@ class House(Device):
         ]
         capacity = np.array([[self.wall_kwh_per_k], [self.indoor_kwh_per_k]])
         return exchange / capacity, weather / capacity
+
+    @property
+    def heat_loss_kw_per_k(self) -> float:
+        """The steady heat that keeps the room one degree above the outdoors."""
+        return float(-1 / np.linalg.inv(self.rates_per_hour()[0])[1, 1] * self.indoor_kwh_per_k)
 
     @property
     def fastest_rate_per_hour(self) -> float:

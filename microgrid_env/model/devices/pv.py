@@ -19,12 +19,14 @@ LESS_OUTPUT = tuple((name, -weight) for name, weight in OUTPUT)
 class PV(Device):
     peak_kw: float = number(3.0, "Output at 1000 W/m². Measured PV is taken as it is", ge=0, le=1000)
     tilt_deg: float = number(35.0, "From the horizontal", ge=0, le=90)
-    azimuth_deg: float = number(180.0, "Clockwise from north: 180 faces south", ge=0, le=360)
+    azimuth_deg: float = number(180.0, "180 faces south, 0 north. Left out: the equator", ge=0, le=360)
+    loss_fraction: float = number(0.14, "Soiling, shade and wiring, for PV from a weather file", ge=0, lt=1)
     switches_off: bool = Field(
         default=False, strict=True, description="Off while the import price is negative"
     )
 
-    rare = ("switches_off",)
+    rare = ("loss_fraction", "switches_off")
+    assumed = ("peak_kw", "azimuth_deg")
 
     def declare(self, model: Declaration) -> None:
         model.shown.append("pv_kw")

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -123,6 +123,9 @@ def make_schedule(
     first = _start_date(measured, start, history)
     last = measured.dates[-1] if days is None else first + datetime.timedelta(int(days) - 1)
     period = measured.between(first, last)
+    if days is None and len(ending := [date for date in measured.left_out if date > last]) > 1:
+        # One broken day at the end is only where the export stops. More cut the period short.
+        period = replace(period, left_out=(*period.left_out, *ending))
     notes = list(period.notes[len(measured.notes) :])
     if (leaving_kw := period.actual.events.get(LEAVING)) is not None:
         sessions = counted(int(np.count_nonzero(leaving_kw)), "session")

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from microgrid_env.harness.backtesting.schedule import Schedule
 from microgrid_env.inputs.columns import generated_demand_kw
 from microgrid_env.inputs.forecasts import WEATHER, day_ahead_forecasts, true_series
 from microgrid_env.inputs.measurements import local_clock
+from microgrid_env.inputs.schedule import Schedule
 from microgrid_env.model.assembly import Conditions, make_problem
 from microgrid_env.model.clock import MINUTES_PER_DAY, Clock
 from microgrid_env.model.names import UNCERTAINTIES
