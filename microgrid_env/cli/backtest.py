@@ -9,13 +9,20 @@ import microgrid_env
 from microgrid_env import defaults
 from microgrid_env.cli import options
 from microgrid_env.cli.reading_options import read_options
+from microgrid_env.cli.sources import measured_from
 from microgrid_env.cli.terminal import deliver, resumable, working
 
 
 @options.with_flags_of(read_options)
 def backtest(
-    data: options.Data,
-    home: options.HomeName,
+    data: options.Data = None,
+    climate: options.Climate = None,
+    home: Annotated[
+        str | None,
+        typer.Option(
+            "--home", metavar="NAME|FILE", help="A preset or a TOML file. Only --climate has one of its own."
+        ),
+    ] = None,
     more_data: options.MoreData = None,
     car: options.Car = None,
     start: options.Start = None,
@@ -39,12 +46,12 @@ def backtest(
     json: options.Json = False,
     **flags: Any,
 ) -> None:
-    """Find what each controller would have cost over measured days."""
+    """Find what each controller would have cost over measured days, or over a built-in year."""
     reading = read_options(**flags)
     store = store or (out and out / "runs")
     with resumable("runs", store, json), working(out) as progress:
         results = microgrid_env.backtest(
-            microgrid_env.load_measurements([*data, *(more_data or ())], home, reading, seed=seed, car=car),
+            measured_from([*(data or ()), *(more_data or ())], climate, home, reading, seed=seed, car=car),
             agents,
             policies=policy or (),
             start=start,

@@ -1,15 +1,15 @@
 """`microgrid compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import microgrid_env
 from microgrid_env import defaults
 from microgrid_env.cli import options
+from microgrid_env.cli.sources import day_names, refuse_beside
 from microgrid_env.cli.terminal import deliver, working
-from microgrid_env.errors import InputError
 
 
 def compare(
@@ -19,7 +19,8 @@ def compare(
             "--day", metavar="DAY", help="winter, spring or summer. Repeatable. By default, all three."
         ),
     ] = None,
-    home: options.HomeName = "paper",
+    climate: options.Climate = None,
+    home: options.HomeOrDefault = None,
     weather: options.Weather = None,
     train: options.Train = None,
     test: Annotated[
@@ -42,34 +43,32 @@ def compare(
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
-    """Compare controllers on the same test scenarios."""
+    """Compare controllers on the same test scenarios, or on a climate's test weeks."""
     from microgrid_env.scenarios.weather import DAY_NAMES
 
-    if weather and len(day or ()) > 1:
-        raise InputError("--weather holds one day, so it takes at most one --day, which names it.")
-    names: list[str | None] = [*dict.fromkeys(day)] if day else [None] if weather else [*DAY_NAMES]
+    of_days: dict[str, Any] = {"weather": weather, "train": train, "test": test, "scenarios": scenarios}
+    of_days |= {"uncertain_sun": uncertain_sun}
+    shared: dict[str, Any] = {
+        "policies": policy or (),
+        "seed": seed,
+        "jobs": jobs,
+        "trajectories": trajectories,
+    }
     with working(out) as progress:
-        days = [
-            microgrid_env.load_day(
-                name,
-                home=home,
-                weather=weather,
-                train=train,
-                test=test,
-                scenarios=scenarios,
-                training_scenarios=training_scenarios,
-                uncertain_sun=uncertain_sun,
-                seed=seed,
-            )
-            for name in names
-        ]
-        results = microgrid_env.compare(
-            agents,
-            days,
-            policies=policy or (),
-            seed=seed,
-            jobs=jobs,
-            trajectories=trajectories,
-            progress=progress,
-        )
+        if climate is not None:
+            others = {"day": bool(day), "training_scenarios": training_scenarios != 1000}
+            refuse_beside("--climate", "has its own test weeks", **others, **of_days)
+            results = microgrid_env.compare_weeks(agents, climate, home=home, progress=progress, **shared)
+        else:
+            days = [
+                microgrid_env.load_day(
+                    name,
+                    home="paper" if home is None else home,
+                    training_scenarios=training_scenarios,
+                    seed=seed,
+                    **of_days,
+                )
+                for name in day_names(day, weather, [*DAY_NAMES])
+            ]
+            results = microgrid_env.compare(agents, days, progress=progress, **shared)
     deliver(results, out, json)

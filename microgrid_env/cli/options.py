@@ -15,6 +15,18 @@ OneDay = Annotated[
 HomeName = Annotated[
     str, typer.Option("--home", metavar="NAME|FILE", help="paper, solarhome, modern, full, or a TOML file.")
 ]
+HomeOrDefault = Annotated[
+    str | None,
+    typer.Option(
+        "--home",
+        metavar="NAME|FILE",
+        help="paper, solarhome, modern, full, or a TOML file. By default, paper, or a climate's own.",
+    ),
+]
+Climate = Annotated[
+    str | None,
+    typer.Option("--climate", metavar="NAME", help="A built-in year: greensboro, miami or sand-point."),
+]
 Weather = Annotated[
     Path | None,
     typer.Option("--weather", metavar="FILE", help="One day's weather, in place of a built-in day."),
@@ -35,8 +47,8 @@ Agents = Annotated[
         "--agents",
         metavar="LIST",
         help="Separated by commas: auto, heuristic, rule-tuned, mpc, mpc-scenario, mpc-sddp, sddp, "
-        "sddp-markov, sddp-anomaly, sdp, oracle, file.py:Class or module:Class. Options follow a colon, "
-        "as in mpc:tie_break=late.",
+        "sddp-markov, sddp-anomaly, sdp, gradient, clone, ppo, sac, oracle, file.py:Class or module:Class. "
+        "Options follow a colon, as in mpc:tie_break=late.",
     ),
 ]
 Policies = Annotated[
@@ -49,7 +61,7 @@ Out = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
 Data = Annotated[
-    list[Path],
+    list[Path] | None,
     typer.Option("--data", metavar="FILE", help="A tidy file or a raw export. Several are joined on time."),
 ]
 MoreData = Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="More files for --data.")]

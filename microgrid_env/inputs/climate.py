@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.series.joining import join_series
 from microgrid_env.importing.series.reading import Series
-from microgrid_env.importing.times.zone_names import parse_timezone
-from microgrid_env.inputs.columns import complete, needed_columns
-from microgrid_env.inputs.events import car_series, outage_series
-from microgrid_env.inputs.measurements import Measurements, local_clock
+from microgrid_env.inputs.measurements import Measurements, measurements_of
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import HOT_WATER, LOAD
 from microgrid_env.scenarios.climates import YEAR, Climate, climate_named, typical_weather
@@ -25,6 +22,7 @@ WEEKS = {"train": np.flatnonzero(np.arange(52) % 4 < 3), "test": np.arange(3, 52
 # What controllers are told on the test weeks. So much history never reaches another test week.
 HISTORY_DAYS = 21
 FORECAST = "typical"
+TOLD: dict[str, Any] = {"forecast": FORECAST, "history": HISTORY_DAYS}
 
 
 def require_split(split: str) -> None:
@@ -63,17 +61,6 @@ def _moved_home(climate: Climate, given: str | Path | Home, notes: list[str]) ->
     return moved
 
 
-def _measured(files: list[Series], home: Home, label: str, seed: int, car: str | Path | None) -> Measurements:
-    notes: list[str] = []
-    zone = home.site.timezone
-    joined = join_series(files, pd.Timedelta(minutes=home.step_minutes), zone)
-    frame = needed_columns(joined, home, label, notes).tz_convert(parse_timezone(zone))
-    conditions, actual = complete(frame, files, joined, local_clock(frame.index), home, seed, notes)
-    events = outage_series(None, home, frame.index, seed, notes)
-    actual = actual.with_events(events | car_series(car, home, frame.index, None, seed, notes))
-    return Measurements(home, frame.index, conditions, actual, tuple(notes))
-
-
 def load_climate(
     name: str, home: str | Path | Home | None = None, *, split: str | None = None, seed: int = 0
 ) -> Measurements:
@@ -93,13 +80,16 @@ def load_climate(
     times = pd.date_range(weather.index[0], periods=load_kw.size, freq=step, name="time")
     demand = pd.DataFrame({"load_kw": load_kw[0], "hot_water_kw": hot_water_kw[0]}, times)
     files = [Series(weather.copy(), pd.Timedelta(hours=1), name), Series(demand, step, name)]
-    year = _measured(files, home, name, seed, None)
+    year = measurements_of(files, home, name, seed=seed)
     # The others speak of files and of a measured load.
     notes += [note for note in year.notes if "generated" in note]
     year = replace(year, notes=tuple(notes), origin={"climate": name, "seed": seed})
-    if split is None:
-        return year
-    return replace(year.on_steps(week_steps(home, split).ravel()), origin=year.origin | {"split": split})
+    return year if split is None else of_split(year, split)
+
+
+def of_split(year: Measurements, split: str) -> Measurements:
+    weeks = year.on_steps(week_steps(year.home, split).ravel())
+    return replace(weeks, origin=year.origin | {"split": split})
 
 
 def without_test_weeks(year: Measurements) -> Measurements:

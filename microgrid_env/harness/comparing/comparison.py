@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,12 @@ import pandas as pd
 
 from microgrid_env import defaults
 from microgrid_env.errors import InputError
-from microgrid_env.harness.comparing import statistics
-from microgrid_env.harness.comparing.agent_rows import effort_fields, effort_notes, run_record
+from microgrid_env.harness.comparing.agent_rows import effort_fields, run_record
+from microgrid_env.harness.comparing.assessment import Assessment, require_trajectories
+from microgrid_env.harness.comparing.groups import grouped_entrants, with_groups_merged
+from microgrid_env.harness.comparing.tables import comparison_results
 from microgrid_env.harness.playing.copies import copy_of
-from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
+from microgrid_env.harness.playing.entrants import Agents, Entrant
 from microgrid_env.harness.playing.hooks import (
     Progress,
     agent_controller,
@@ -38,17 +39,6 @@ from microgrid_env.stored.results import Results
 # spread, so even an agent with a memory gives results that do not depend on `jobs`.
 BLOCK = 250
 Block = tuple[np.ndarray, np.ndarray, Counter[str], dict[str, float]]
-
-
-@dataclass
-class _Assessment:
-    """One agent on one day."""
-
-    row: dict[str, Any]
-    costs: pd.DataFrame
-    trajectories: pd.DataFrame
-    training: pd.DataFrame
-    notes: list[str] = field(default_factory=list)
 
 
 def _play_block(
@@ -81,7 +71,7 @@ def _play_blocks(
 
 def _assess(
     entrant: Entrant, day: Day, seed: int, jobs: int, kept: int, report: Callable[[str, float], None]
-) -> _Assessment:
+) -> Assessment:
     report("training", 0.0)
     with seeded_globals(seed):
         agent = entrant.build(day.problem, seed)
@@ -106,28 +96,21 @@ def _assess(
         tally.update(block[2])
         report("testing", min(len(blocks) * BLOCK / len(day.test), 1.0))
 
-    costs = pd.DataFrame(np.concatenate([block[0] for block in blocks]), columns=day.problem.parts.costs)
-    costs["total"] = costs.sum(axis=1)
-    row = {"day": day.name, "agent": entrant.name, "scenarios": len(costs), **costs.mean()}
-    row |= {f"{name}_ci95": statistics.half_width(costs[name].to_numpy()) for name in costs}
-    row |= {"worst_5_percent": statistics.worst_mean(costs["total"].to_numpy()), "score": np.nan}
-    row |= {name: sum(block[3][name] for block in blocks) / len(costs) for name in blocks[0][3]}
-    row |= effort_fields(tally, len(costs) * day.problem.steps, is_bound(agent), agent_controller(agent))
-    row |= {key: value for key, value in agent_diagnostics(entrant.name, agent).items() if key not in row}
+    costs = pd.DataFrame(
+        np.concatenate([block[0] for block in blocks]), day.test.labels, day.problem.parts.costs
+    )
+    more: dict[str, Any] = {
+        name: sum(block[3][name] for block in blocks) / len(costs) for name in blocks[0][3]
+    }
+    more |= effort_fields(tally, len(costs) * day.problem.steps, is_bound(agent), agent_controller(agent))
+    more |= {key: value for key, value in agent_diagnostics(entrant.name, agent).items() if key not in more}
 
     records = np.concatenate([block[1] for block in blocks])
     trajectories = step_frame(records, day.problem, day.test)
     trajectories.insert(0, "step", np.tile(np.arange(day.problem.steps), len(records)))
     trajectories.insert(0, "scenario", np.repeat(day.test.labels[: len(records)], day.problem.steps))
-    costs.insert(0, "scenario", day.test.labels)
     training = pd.DataFrame(getattr(agent, "training_log", []))
-    for table in (costs, trajectories, training):
-        table.insert(0, "agent", entrant.name)
-        table.insert(0, "day", day.name)
-    who = f"{entrant.name} on {day.name}"
-    return _Assessment(
-        row, costs, trajectories, training, [f"{who}: {note}." for note in notes] + effort_notes(row, who)
-    )
+    return Assessment.of(day.name, entrant.name, costs, more, trajectories, training, notes)
 
 
 def _fitting(entrants: list[Entrant], days: list[Day], notes: list[str]) -> list[tuple[Day, Entrant]]:
@@ -176,11 +159,6 @@ def _load_days(days: str | Day | Iterable[str | Day], scenarios: int | None, see
     return loaded
 
 
-def _joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    filled = [table for table in tables if len(table)]
-    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
-
-
 def compare(
     agents: Agents = defaults.COMPARED_AGENTS,
     days: str | Day | Iterable[str | Day] = DAY_NAMES,
@@ -198,46 +176,24 @@ def compare(
     agent is copied, and the copy is fitted if it has `fit`. `days` holds built-in days' names, each with
     `scenarios` test scenarios, or `Day`s from `load_day`. Whole `trajectories` are kept for the first so many
     scenarios.
+
+    A group of seeds shares one row, whose intervals cover seeds and scenarios. It is a list under one name in
+    `agents`, or the name that `train` was given with `seeds` in `policies`.
     """
     require_seed(seed)
-    if not isinstance(trajectories, int) or trajectories < 0:
-        raise InputError(f"The number of trajectories must be 0 or more, not {trajectories!r}.")
-    jobs, entrants, loaded = (
-        job_count(jobs),
-        make_entrants(agents, policies),
-        _load_days(days, scenarios, seed),
-    )
-    notes = [note for day in loaded for note in day.notes]
+    require_trajectories(trajectories)
+    jobs, notes = job_count(jobs), list[str]()
+    (entrants, groups), loaded = grouped_entrants(agents, policies, notes), _load_days(days, scenarios, seed)
+    notes += [note for day in loaded for note in day.notes]
     notes += _source_notes(loaded, entrants)
     work = _fitting(entrants, loaded, notes)
-    done: list[_Assessment] = []
+    done: list[Assessment] = []
     for day, entrant in work:
 
         def report(activity: str, share: float, who: str = f"{day.name}, {entrant.name}") -> None:
             progress(f"{who}: {activity}", (len(done) + share) / len(work))
 
         done.append(_assess(entrant, day, seed, jobs, trajectories, report))
-        notes += done[-1].notes
-
-    pairs = []
-    for day in loaded:
-        ran = {each.row["agent"]: each for each in done if each.row["day"] == day.name}
-        for name, score in statistics.scores(
-            {name: each.row["total"] for name, each in ran.items()}, entrants
-        ).items():
-            ran[name].row["score"] = score
-        totals = {name: each.costs["total"].to_numpy() for name, each in ran.items()}
-        pairs += [{"day": day.name} | row for row in statistics.paired_rows(totals, statistics.half_width)]
-    return Results(
-        "compare",
-        pd.DataFrame([each.row for each in done]),
-        {
-            "days": {day.name: day.origin for day in loaded},
-            **run_record(loaded[0].problem.home, entrants, seed),
-        },
-        tuple(dict.fromkeys(notes)),
-        pairs=pd.DataFrame(pairs),
-        scenarios=_joined(each.costs for each in done),
-        trajectories=_joined(each.trajectories for each in done),
-        training=_joined(each.training for each in done),
-    )
+    record = {"days": {day.name: day.origin for day in loaded}}
+    record |= run_record(loaded[0].problem.home, entrants, seed)
+    return comparison_results(with_groups_merged(done, groups), entrants, record, notes)
