@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env import InputError
+from microgrid_env import InputError, brief
 
 Arrays = dict[str, np.ndarray]
 
@@ -13,20 +13,20 @@ Arrays = dict[str, np.ndarray]
 def require_count(name: str, value: Any, lowest: int = 1, highest: int = 10**9) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not lowest <= value <= highest:
         limits = f"at least {lowest}" if highest == 10**9 else f"from {lowest} to {highest}"
-        raise InputError(f"{name} must be a whole number, {limits}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number, {limits}, not {brief(value)}.")
     return int(value)
 
 
 def require_number(name: str, value: Any, lowest: float, highest: float) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not lowest <= value <= highest:
-        raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value!r}.")
+        raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {brief(value)}.")
     return float(value)
 
 
 def require_choice(name: str, value: Any, choices: Mapping[str, Any] | tuple[Any, ...]) -> Any:
     if value not in tuple(choices):
         raise InputError(
-            f"{name} must be one of {', '.join(str(each).lower() for each in choices)}, not {value!r}."
+            f"{name} must be one of {', '.join(str(each).lower() for each in choices)}, not {brief(value)}."
         )
     return value
 

@@ -19,8 +19,11 @@ from .envs.year import MicrogridYearEnv as MicrogridYearEnv
 from .envs.year import MicrogridYearVectorEnv as MicrogridYearVectorEnv
 from .errors import AgentError as AgentError
 from .errors import InputError as InputError
+from .errors import brief as brief
 from .harness.backtesting.backtest import BacktestInterrupted as BacktestInterrupted
 from .harness.backtesting.backtest import backtest as backtest
+from .harness.backtesting.demonstrations import Demonstrations as Demonstrations
+from .harness.backtesting.demonstrations import demonstrate as demonstrate
 from .harness.backtesting.weeks import compare_weeks as compare_weeks
 from .harness.comparing.comparison import compare as compare
 from .harness.playing.conformance import Check as Check
@@ -76,6 +79,7 @@ from .report.figures.trajectories import plot_tank as plot_tank
 from .report.findings import findings as findings
 from .report.page import write_report as write_report
 from .report.terminal import print_results as print_results
+from .scenarios.chain import DemandChain as DemandChain
 from .scenarios.climates import CLIMATES as CLIMATES
 from .scenarios.scenario_set import Scenarios as Scenarios
 from .stored.home_file import load_home as load_home

@@ -12,12 +12,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-__all__ = ["inlined", "kernel", "record_table", "uniform", "vectorised"]
+__all__ = ["inlined", "kernel", "record_table", "record_type", "uniform", "vectorised"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+_IS_OFF = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 _IMPORT = re.compile(r"^from ((?:microgrid_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -58,6 +59,8 @@ def _cache_name(compiled: Any) -> str:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if _IS_OFF:  # compiled code wraps its integers and divides by zero in silence
+        return cast(Function, np.errstate(all="ignore")(function))
     # Numba would reuse cached code after a change to a kernel or constant in another file. The cache goes by
     # the function's name, so the name takes in all the sources that it may depend on.
     digest = _source_digest(function.__module__)
@@ -89,9 +92,13 @@ def vectorised(function: Function) -> Function:
 
 
 @cache
-def _record_type(layout: tuple[tuple[str, type, tuple[int, ...]], ...]) -> np.dtype:
-    """One object per layout: Numba dispatches faster on a type that it has seen than on an equal one."""
-    return np.dtype(list(layout), align=True)
+def record_type(*fields: tuple[Any, ...]) -> np.dtype:
+    """Its fields read as attributes in kernels, even under NUMBA_DISABLE_JIT.
+
+    There is one object per layout: Numba dispatches faster on a type that it has seen than on an equal one.
+    """
+    plain = np.dtype(list(fields), align=True)
+    return np.dtype((np.record, plain)) if _IS_OFF else plain
 
 
 def record_table(steps: int, constant: dict[str, Any], varying: dict[str, np.ndarray]) -> np.ndarray:
@@ -105,7 +112,7 @@ def record_table(steps: int, constant: dict[str, Any], varying: dict[str, np.nda
         for name, value in constant.items()
     ]
     layout += [(name, float, values.shape[1:]) for name, values in varying.items()]
-    table = np.empty(steps, _record_type(tuple(layout)))
+    table = np.empty(steps, record_type(*layout))
     for name, values in (constant | varying).items():
         table[name] = values
     return table

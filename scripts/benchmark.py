@@ -90,10 +90,10 @@ def single_rate(name: str, steps: int = 96 * 500) -> float:
     return steps / seconds(run)
 
 
-def vector_rate(name: str, count: int = 4096, episodes: int = 10) -> float:
+def vector_rate(name: str, steps: int = 96, count: int = 4096, episodes: int = 10) -> float:
     envs = gym.make_vec(name, num_envs=count, vectorization_mode="vector_entry_point")
     envs.action_space.seed(0)
-    actions = [envs.action_space.sample() for _ in range(97)]
+    actions = [envs.action_space.sample() for _ in range(steps + 1)]
 
     def run() -> None:
         envs.reset(seed=0)
@@ -167,6 +167,8 @@ def main() -> None:
         "steps/s",
         0.5,
     )
+    year_rate = vector_rate("MicrogridYear-v0", 168)
+    row("4,096 year envs, against our day envs", vector_rate("Microgrid-v0"), year_rate, "steps/s", 0.5)
     if not arguments.table_only:
         print()
         growth(microgrid_env.load_day)

@@ -13,13 +13,15 @@ from agents.mpc.plans import HorizonPlan
 from agents.mpc.resolver import RESOLVERS
 from agents.mpc.rolling import RollingPlanner, Setting
 from agents.planning.outlook import Outlook
-from microgrid_env import InputError, Problem, Scenarios, load_class
+from microgrid_env import InputError, Problem, Scenarios, brief, load_class
 
 
 def _make_forecaster(given: str | Forecaster) -> Any:
     if isinstance(given, str):
         if given not in FORECASTERS and ":" not in given:
-            raise InputError(f"forecaster must be {', '.join(FORECASTERS)} or file.py:Class, not {given!r}.")
+            raise InputError(
+                f"forecaster must be {', '.join(FORECASTERS)} or file.py:Class, not {brief(given)}."
+            )
         given = (FORECASTERS.get(given) or load_class(given))()
     if not callable(getattr(given, "forecast", None)):
         raise InputError(f"A forecaster needs a method forecast(obs), and {type(given).__name__} has none.")

@@ -35,6 +35,7 @@ def compare(
     ] = None,
     training_scenarios: options.TrainingScenarios = 1000,
     uncertain_sun: options.UncertainSun = False,
+    demand: options.Demand = "household",
     trajectories: Annotated[
         int, typer.Option("--trajectories", metavar="N", help="Store every step of the first N scenarios.")
     ] = 50,
@@ -57,6 +58,7 @@ def compare(
     with working(out) as progress:
         if climate is not None:
             others = {"day": bool(day), "training_scenarios": training_scenarios != 1000}
+            others["demand"] = demand != "household"
             refuse_beside("--climate", "has its own test weeks", **others, **of_days)
             results = microgrid_env.compare_weeks(agents, climate, home=home, progress=progress, **shared)
         else:
@@ -66,6 +68,7 @@ def compare(
                     home="paper" if home is None else home,
                     training_scenarios=training_scenarios,
                     seed=seed,
+                    demand=demand,
                     **of_days,
                 )
                 for name in day_names(day, weather, [*DAY_NAMES])

@@ -41,6 +41,14 @@ TrainingScenarios = Annotated[
 UncertainSun = Annotated[
     bool, typer.Option("--uncertain-sun", help="Draw persistent clouds on a built-in day.")
 ]
+Demand = Annotated[
+    str,
+    typer.Option(
+        "--demand",
+        metavar="household|markov",
+        help="markov draws demand from a chain whose optimum is known, which gives each agent's regret.",
+    ),
+]
 Agents = Annotated[
     str,
     typer.Option(

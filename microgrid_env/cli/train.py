@@ -34,6 +34,7 @@ def train(
     train: options.Train = None,
     training_scenarios: options.TrainingScenarios = 1000,
     uncertain_sun: options.UncertainSun = False,
+    demand: options.Demand = "household",
     minutes: Annotated[
         float | None, typer.Option("--minutes", metavar="M", help="Stop training after so long.")
     ] = None,
@@ -53,6 +54,7 @@ def train(
         with working() as progress:
             if climate is not None:
                 others = {"day": bool(day), "training_scenarios": training_scenarios != 1000}
+                others["demand"] = demand != "household"
                 refuse_beside("--climate", "has its own training weeks", **others, **of_days)
                 source: Any = microgrid_env.load_climate(climate, home, split="train")
                 name, notes = climate, source.notes
@@ -62,7 +64,7 @@ def train(
                     "training_scenarios": training_scenarios,
                 }
                 source = [
-                    microgrid_env.load_day(each, scenarios=1, seed=seed, **of_days)
+                    microgrid_env.load_day(each, scenarios=1, seed=seed, demand=demand, **of_days)
                     for each in day_names(day, weather, ["winter"])
                 ]
                 name = " and ".join(each.name for each in source)

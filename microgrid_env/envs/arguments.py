@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from microgrid_env.envs.episodes import (
     require_episode_days,
     warn_of,
 )
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.inputs.climate import require_split
 from microgrid_env.inputs.day import (
     Day,
@@ -63,6 +64,7 @@ def _named_days(
     weather: str | Path | None,
     scenarios: ScenarioSource,
     uncertain_sun: bool,
+    demand: str,
     notes: list[str],
 ) -> Episodes:
     if len(names) > 1 and (weather is not None or scenarios is not None):
@@ -70,7 +72,9 @@ def _named_days(
     found = [load_weather(name, weather, home, notes) for name in names]
     given = given_scenarios(scenarios, home, found[0], notes)
     home = home_for(home, given)
-    generators = [Generator(home, each, uncertain_sun and given is None) for each in found]
+    generators = [
+        Generator(home, each, uncertain_sun and given is None).with_demand(demand) for each in found
+    ]
     problem = joined_problem([make_problem(home, each.conditions, month=each.month) for each in found])
     if given is None:
         return GeneratedEpisodes(problem, generators)
@@ -94,6 +98,7 @@ def make_episodes(
     episode_days: int | None = None,
     split: str | None = None,
     truncate: bool = False,
+    demand: str = "household",
 ) -> Episodes:
     """The episodes that the env's arguments describe: see `MicrogridEnv`."""
     notes: list[str] = []
@@ -101,14 +106,18 @@ def make_episodes(
     days = [each for each in listed if isinstance(each, Day)]
     names = [each for each in listed if each is None or isinstance(each, str)]
     if not listed or len(listed) not in (len(days), len(names)):
-        raise InputError(f"`day` takes a name, a Day, or a list of one of those kinds, not {day!r:.80}.")
+        raise InputError(f"`day` takes a name, a Day, or a list of one of those kinds, not {brief(day)}.")
     if split is not None and not days:
         raise InputError("`split` needs `day` to be a Day, from load_day.")
+    if demand != "household" and (days or any(each is not None for each in (scenarios, problem, data))):
+        raise InputError("`demand` is for generated demand. For a Day, give it to load_day.")
     if data is not None:
         _refuse_beside("data", day=day, weather=weather, scenarios=scenarios, problem=problem)
         _refuse_beside(
             "data", uncertain_sun=uncertain_sun, home=home if isinstance(data, Measurements) else None
         )
+        if not isinstance(data, str | PathLike | Sequence | Measurements):
+            raise InputError(f"`data` takes files or Measurements, not {brief(data)}.")
         measured = data if isinstance(data, Measurements) else load_measurements(data, home or "paper")
         notes += measured.notes if measured is not data else ()
         episodes = _measured(measured, 1 if episode_days is None else episode_days, notes)
@@ -128,7 +137,9 @@ def make_episodes(
         require_split(split := "train" if split is None else split)
         episodes = ReplayedDays(days, split)
     else:
-        episodes = _named_days(names, load_home(home or "paper"), weather, scenarios, uncertain_sun, notes)
+        episodes = _named_days(
+            names, load_home(home or "paper"), weather, scenarios, uncertain_sun, demand, notes
+        )
     if problem is None and not days:  # or else the caller holds the notes already
         warn_of([*notes, *episodes.problem.notes])
     if truncate:

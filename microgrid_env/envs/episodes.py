@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from microgrid_env.envs.simulator import Simulator
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.inputs.day import DEFAULT_SCENARIOS, Day, joined_problem
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.sessions import cut_sessions
+from microgrid_env.jit import kernel
 from microgrid_env.model.names import PV, UNCERTAINTIES
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.generator import Generator
@@ -81,6 +82,16 @@ class GeneratedEpisodes(Episodes):
             simulator.uncertain_kw[:, homes, self.problem.parts.uncertain.index(name)] = values.T
 
 
+@kernel
+def _copy_episodes(
+    recorded_kw: np.ndarray, rows: np.ndarray, first: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray
+) -> None:
+    for step in range(len(uncertain_kw)):
+        for index, home in enumerate(homes):
+            for series in range(uncertain_kw.shape[2]):
+                uncertain_kw[step, home, series] = recorded_kw[rows[index], first[home] + step, series]
+
+
 class RecordedEpisodes(Episodes):
     """Episode i is `steps` steps of scenario `rows[i]`, from step `firsts[i]` of the problem on."""
 
@@ -96,7 +107,7 @@ class RecordedEpisodes(Episodes):
             scenarios.require_steps(problem.steps)
             scenarios = scenarios.by_step(problem)
         self.problem, self._rows, self._firsts, self._steps = problem, rows, firsts, steps
-        self._uncertain_kw = scenarios
+        self._uncertain_kw = np.ascontiguousarray(scenarios.swapaxes(0, 1))  # an episode is read in one run
         self.highest_kw = float(self._uncertain_kw[..., : len(UNCERTAINTIES)].max())
 
     def simulator(self, count: int) -> Simulator:
@@ -110,18 +121,18 @@ class RecordedEpisodes(Episodes):
         fits = numbers.dtype.kind in "iu" and numbers.shape in ((), homes.shape)
         if not fits or (numbers < 0).any() or (numbers >= count).any():
             raise InputError(
-                f"The option `scenario` takes a number from 0 to {count - 1} per env, not {chosen!r:.60}."
+                f"The option `scenario` takes a number from 0 to {count - 1} per env, not {brief(chosen)}."
             )
         numbers = np.broadcast_to(numbers, homes.shape)
         simulator.first[homes] = self._firsts[numbers]
-        steps = simulator.first[homes] + np.arange(self._steps)[:, None]
-        _, rows, series = self._uncertain_kw.shape
-        by_place = self._uncertain_kw.reshape(-1, series)
-        simulator.uncertain_kw[:, homes] = by_place.take(steps * rows + self._rows[numbers], axis=0)
+        _copy_episodes(
+            self._uncertain_kw, self._rows[numbers], simulator.first, homes, simulator.uncertain_kw
+        )
         if self.problem.home.car and self.measured and self._steps < self.problem.steps:
             names = self.problem.parts.uncertain
-            events = dict(zip(names, self._uncertain_kw[:, 0].T, strict=True))
-            for name, values in cut_sessions(events, steps.T, self.problem.step_hours).items():
+            events = dict(zip(names, self._uncertain_kw[0].T, strict=True))
+            steps = simulator.first[homes, None] + np.arange(self._steps)
+            for name, values in cut_sessions(events, steps, self.problem.step_hours).items():
                 simulator.uncertain_kw[:, homes, names.index(name)] = values.T
         simulator.restart(homes)
         return numbers
@@ -153,7 +164,7 @@ class ReplayedDays(RecordedEpisodes):
 
 def require_episode_days(days: int) -> None:
     if not isinstance(days, int | np.integer) or days < 1:
-        raise InputError(f"episode_days must be a whole number, 1 or more, not {days!r:.60}.")
+        raise InputError(f"episode_days must be a whole number, 1 or more, not {brief(days)}.")
 
 
 def warn_of(notes: Iterable[str]) -> None:

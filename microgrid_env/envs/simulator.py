@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.jit import inlined, kernel, vectorised
 from microgrid_env.model.names import HOT_WATER, OBS_STEP
 from microgrid_env.model.physics import advance, request
@@ -127,7 +127,7 @@ class Simulator:
             numbers = np.array(actions, float, order="C")
         except (TypeError, ValueError) as error:
             raise BadActionError(
-                f"an action must be numbers of shape {shape}, not {actions!r:.80}"
+                f"an action must be numbers of shape {shape}, not {brief(actions)}"
             ) from error
         if numbers.shape != shape:
             found = "None" if actions is None else f"shape {numbers.shape}"

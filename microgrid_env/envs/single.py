@@ -12,7 +12,7 @@ from microgrid_env.envs.arguments import Days, make_episodes
 from microgrid_env.envs.episodes import Episodes
 from microgrid_env.envs.simulator import BadActionError
 from microgrid_env.envs.starts import given_state, reset_options
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.inputs.day import ScenarioSource
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.home import Home
@@ -103,6 +103,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     | weather       | A weather file, in place of a built-in day                                    |
     | scenarios     | A scenario file or `Scenarios` to replay, in place of generated demand        |
     | uncertain_sun | Draw persistent clouds too, on a built-in day                                 |
+    | demand        | `markov` draws from a chain whose optimum is known. The default is `household` |
     | problem       | A `Problem`, with `scenarios`, in place of `day`, `home` and `weather`        |
     | data          | Measured files or `Measurements`. An episode starts at a random midnight      |
     | episode_days  | The length of an episode on `data`, in spans of 24 hours. The default is 1    |
@@ -126,17 +127,18 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         episode_days: int | None = None,
         split: str | None = None,
         truncate: bool = False,
+        demand: str = "household",
         render_mode: str | None = None,
     ) -> None:
         episodes = make_episodes(
-            day, home, weather, scenarios, uncertain_sun, problem, data, episode_days, split, truncate
+            day, home, weather, scenarios, uncertain_sun, problem, data, episode_days, split, truncate, demand
         )
         self._open(episodes, render_mode)
 
     def _open(self, episodes: Episodes, render_mode: str | None) -> None:
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise InputError(
-                f"render_mode must be one of {self.metadata['render_modes']}, not {render_mode!r:.60}."
+                f"render_mode must be one of {self.metadata['render_modes']}, not {brief(render_mode)}."
             )
         self.render_mode, self._episodes = render_mode, episodes
         self.problem = self._episodes.problem = self._view(self._episodes.problem)

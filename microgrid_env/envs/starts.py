@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env.envs.spaces import state_range
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.model.problem import Problem
 
 ROOM_ABOVE_OUTDOORS_K = 8.0  # where sun and people leave an unheated room
@@ -19,10 +19,10 @@ def reset_options(options: Any, *known: str) -> Mapping[str, Any]:
     if options is None:
         return {}
     if not isinstance(options, Mapping):
-        raise InputError(f"reset's options must be a dictionary, not {options!r:.60}.")
+        raise InputError(f"reset's options must be a dictionary, not {brief(options)}.")
     if unknown := [key for key in options if key not in known]:
         warnings.warn(
-            f"reset ignores the option {unknown[0]!r:.60}. It knows {', '.join(known)}.", stacklevel=3
+            f"reset ignores the option {brief(unknown[0])}. It knows {', '.join(known)}.", stacklevel=3
         )
     return options
 
@@ -41,13 +41,13 @@ def given_state(problem: Problem, given: Any, count: int) -> dict[int, np.ndarra
     except (TypeError, ValueError):
         raise InputError(
             f"The option `state` takes a number for each of {', '.join(names)}, or a dictionary of some of "
-            f"them, for one env or for each that is reset. It got {given!r:.80}."
+            f"them, for one env or for each that is reset. It got {brief(given)}."
         ) from None
     low, high = state_range(problem)
     high, found = np.minimum(high, problem.state_max), {}
     for name, values in columns.items():
         if name not in names or (name not in own and values.any()):
-            raise InputError(f"This home has no state {name!r:.60}. It has: {', '.join(own) or 'none'}.")
+            raise InputError(f"This home has no state {brief(name)}. It has: {', '.join(own) or 'none'}.")
         entry = names.index(name)
         # A full store's reading is a float32, which may lie just above its limit.
         is_within = (values >= low[entry]) & (values <= high[entry] + 1e-6 * abs(high[entry]))

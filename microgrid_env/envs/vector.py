@@ -12,7 +12,7 @@ from microgrid_env.envs.episodes import Episodes
 from microgrid_env.envs.simulator import BadActionError
 from microgrid_env.envs.single import NoEpisodeError
 from microgrid_env.envs.starts import given_state, reset_options
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.model.problem import Problem
 
 
@@ -49,11 +49,15 @@ class MicrogridVectorEnv(VectorEnv):
     ) -> None:
         limit = None if max_episode_steps == -1 else max_episode_steps  # Gymnasium's word for no limit
         if limit is not None and (not isinstance(limit, int | np.integer) or limit < 1):
-            raise InputError(f"max_episode_steps must be a whole number, 1 or more, not {limit!r:.60}.")
+            raise InputError(f"max_episode_steps must be a whole number, 1 or more, not {brief(limit)}.")
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
-            raise InputError(f"num_envs must be a whole number, 1 or more, not {num_envs!r:.60}.")
+            raise InputError(f"num_envs must be a whole number, 1 or more, not {brief(num_envs)}.")
         if render_mode is not None:
             raise InputError('The vector env does not render. Use vectorization_mode="sync" for that.')
+        if autoreset_mode not in [*AutoresetMode, *(modes := [each.value for each in AutoresetMode])]:
+            raise InputError(
+                f"autoreset_mode must be one of {', '.join(modes)}, not {brief(autoreset_mode)}."
+            )
         self.num_envs = num_envs
         self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self._episodes = episodes

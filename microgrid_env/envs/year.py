@@ -1,7 +1,8 @@
 """`MicrogridYear-v0`: weeks of a built-in climate."""
 
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
@@ -15,7 +16,9 @@ from microgrid_env.errors import InputError
 from microgrid_env.inputs import climate as climates
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.home import Home
+from microgrid_env.scenarios.climates import climate_named
 from microgrid_env.scenarios.streams import Stream
+from microgrid_env.stored.home_file import load_home
 
 HOUSEHOLDS = 64  # at hourly steps. Shorter steps get fewer, in the same memory
 
@@ -40,19 +43,40 @@ def _first_steps(home: Home, split: str, days: int | None) -> tuple[np.ndarray, 
     return midnights[:, : longest - days + 1].ravel(), days * day_steps
 
 
+class _Split(NamedTuple):
+    """`shown` is what forecasts are made from. `uncertain_kw` is by step, household and series."""
+
+    year: Measurements
+    shown: Measurements
+    uncertain_kw: np.ndarray
+
+
+@lru_cache(maxsize=4)
+def _load_split(climate: str, split: str, home: Home | None) -> _Split:
+    """Envs on the same weeks share these, and with them the forecasts, which take seconds to make."""
+    year = climates.load_climate(climate, home)
+    count = max(HOUSEHOLDS * year.home.step_minutes // 60, 2) if split == "train" else 1
+    uncertain_kw = climates.other_households(year, count).by_step(year.problem)
+    by_household = np.ascontiguousarray(uncertain_kw.swapaxes(0, 1))  # as episodes keep it, with no copy
+    shown = climates.without_test_weeks(year) if split == "train" else year
+    return _Split(year, shown, by_household.swapaxes(0, 1))
+
+
 class YearEpisodes(RecordedEpisodes):
     truncates = True
     forecast, history = climates.FORECAST, climates.HISTORY_DAYS
 
     def __init__(self, climate: str, split: str, home: str | Path | Home | None, days: int | None) -> None:
         climates.require_split(split)
-        year = climates.load_climate(climate, home)
+        climate_named(climate)
+        year, self.measured, uncertain_kw = _load_split(
+            climate, split, None if home is None else load_home(home)
+        )
         problem, (firsts, steps) = year.problem.as_v1(), _first_steps(year.home, split, days)
-        count = max(HOUSEHOLDS * year.home.step_minutes // 60, 2) if split == "train" else 1
+        count = uncertain_kw.shape[1]
         rows = np.arange(count).repeat(len(firsts))
-        super().__init__(problem, climates.other_households(year, count), rows, np.tile(firsts, count), steps)
+        super().__init__(problem, uncertain_kw, rows, np.tile(firsts, count), steps)
         self.highest_kw = max(year.actual.pv_kw.max(), 10 / problem.step_hours)  # the same in both splits
-        self.measured = climates.without_test_weeks(year) if split == "train" else year
         self._fixed = fixed_starts(year, firsts) if split == "test" else None
         self._random, self._places = RandomStarts(problem, firsts), len(firsts)
         if home is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.importing.series.reading import Series
 from microgrid_env.inputs.measurements import Measurements, measurements_of
 from microgrid_env.model.home import Home
@@ -27,7 +27,7 @@ TOLD: dict[str, Any] = {"forecast": FORECAST, "history": HISTORY_DAYS}
 
 def require_split(split: str) -> None:
     if not isinstance(split, str) or split not in WEEKS:
-        raise InputError(f"split must be train or test, not {split!r:.60}.")
+        raise InputError(f"split must be train or test, not {brief(split)}.")
 
 
 def week_steps(home: Home, split: str) -> np.ndarray:

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.importing.day_files import read_scenarios, read_weather
 from microgrid_env.model.assembly import make_problem
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import FIELDS, Problem
+from microgrid_env.scenarios.climates import CLIMATES
 from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import Stream
@@ -55,16 +58,27 @@ def joined_problem(problems: Sequence[Problem]) -> Problem:
             np.array_equal(getattr(other, key), getattr(first, key)) for key in constant
         ):
             raise InputError("Days that are mixed must share a home, and have the same number of steps.")
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in problems]) for name in by_step
+    }
     return replace(
         first,
         notes=tuple(dict.fromkeys(note for each in problems for note in each.notes)),
         series={name: np.concatenate([each.series[name] for each in problems]) for name in first.series},
-        **{name: np.concatenate([getattr(each, name) for each in problems]) for name in by_step},
+        **joined,
     )
 
 
 def load_weather(day: str | None, weather: str | Path | None, home: Home, notes: list[str]) -> Weather:
     """A built-in day or a weather file. With a file, `day` only names it."""
+    if not isinstance(day, str | None):
+        raise InputError(f"A day is given by its name here, such as winter, not {brief(day)}.")
+    if not isinstance(weather, str | PathLike | None):
+        raise InputError(f"`weather` takes a file, not {brief(weather)}.")
+    if weather is None and day in CLIMATES:
+        raise InputError(
+            f"{day} is a climate, not a day. It goes with --climate, compare_weeks or MicrogridYear-v0."
+        )
     if weather is None:
         return built_in_weather("winter" if day is None else day, home)
     found = read_weather(weather, home, notes)
@@ -83,6 +97,8 @@ def load_weather(day: str | None, weather: str | Path | None, home: Home, notes:
 def given_scenarios(
     source: ScenarioSource, home: Home, weather: Weather, notes: list[str]
 ) -> Scenarios | None:
+    if not isinstance(source, str | PathLike | Scenarios | None):
+        raise InputError(f"Scenarios are given as a file or as Scenarios, not {brief(source)}.")
     return (
         source
         if source is None or isinstance(source, Scenarios)
@@ -125,7 +141,7 @@ def _overlap_notes(training: Scenarios, test: Scenarios) -> list[str]:
 
 def _require_count(count: int, name: str) -> None:
     if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_SCENARIOS:
-        raise InputError(f"The number of {name} must be from 1 to {MOST_SCENARIOS:,}, not {count!r}.")
+        raise InputError(f"The number of {name} must be from 1 to {MOST_SCENARIOS:,}, not {brief(count)}.")
 
 
 def load_day(
@@ -139,12 +155,16 @@ def load_day(
     training_scenarios: int = DEFAULT_SCENARIOS,
     uncertain_sun: bool = False,
     seed: int = 0,
+    demand: str = "household",
 ) -> Day:
     """A built-in day (`winter`, `spring`, `summer`), or the day of a `weather` file.
 
     `train` and `test` are files or `Scenarios`. Each that is left out is generated from `seed`, on a random
     stream of its own: `training_scenarios` to learn from, and 1,000 to test on. `scenarios` takes the first
     so many test scenarios.
+
+    With `demand="markov"`, both sets are drawn from a Markov chain, and `compare` then knows the optimum. The
+    chain is fitted to `train`, or else to the built-in household, and does not depend on `seed`.
     """
     _require_count(DEFAULT_SCENARIOS if scenarios is None else scenarios, "scenarios")
     _require_count(training_scenarios, "training scenarios")
@@ -153,6 +173,15 @@ def load_day(
     found = load_weather(day, weather, home, notes)
     given = [given_scenarios(source, home, found, notes) for source in (train, test)]
     generator = Generator(home := home_for(home, *given), found, uncertain_sun)
+    generator = generator.with_demand(demand, given[0])
+    if generator.chain:
+        if test is not None:
+            raise InputError("Markov demand is tested on draws from its chain. Leave out the test scenarios.")
+        source = (
+            "the built-in household" if train is None else f"the {len(given[0] or ())} training scenarios"
+        )
+        notes.append(f"Demand is drawn from a Markov chain that was fitted to {source}.")
+        given = [None, None]
     training = _scenarios(train, given[0], generator, training_scenarios, seed, Stream.TRAINING, notes)
     testing = _scenarios(test, given[1], generator, scenarios or DEFAULT_SCENARIOS, seed, Stream.TEST, notes)
     if scenarios and scenarios > len(testing):
@@ -165,5 +194,6 @@ def load_day(
         for name, source in sources.items()
     }
     origin |= {"training_scenarios": len(training), "uncertain_sun": uncertain_sun, "seed": seed}
+    origin |= {"demand": demand} if generator.chain else {}
     notes += [*problem.notes, *_overlap_notes(training, testing)]
     return Day(found.name, problem, training, testing, tuple(notes), origin)

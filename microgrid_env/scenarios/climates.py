@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.model.devices.battery import Battery
 from microgrid_env.model.devices.cooler import Cooler
 from microgrid_env.model.devices.heater import Heater, HeatPump
@@ -108,7 +108,7 @@ CLIMATES = tuple(_CLIMATES)
 
 def climate_named(name: str) -> Climate:
     if not isinstance(name, str) or name not in _CLIMATES:
-        raise InputError(f"There is no climate {name!r:.60}. Choose from {', '.join(CLIMATES)}.")
+        raise InputError(f"There is no climate {brief(name)}. Choose from {', '.join(CLIMATES)}.")
     return _CLIMATES[name]
 
 

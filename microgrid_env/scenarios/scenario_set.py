@@ -10,6 +10,7 @@ import numpy as np
 from microgrid_env.errors import InputError
 from microgrid_env.model.names import UNCERTAINTIES
 from microgrid_env.model.problem import Problem
+from microgrid_env.scenarios.chain import DemandChain
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -23,6 +24,7 @@ class Scenarios:
     It is None where they are independent draws.
 
     `events` has more such arrays, for a home with a car or outages: those that `Parts.calm` names.
+    `chain` is the law that the demand was drawn from, where that is known.
     """
 
     load_kw: np.ndarray
@@ -38,6 +40,7 @@ class Scenarios:
         labels: Any = None,
         age_days: Any = None,
         events: Mapping[str, Any] | None = None,
+        chain: DemandChain | None = None,
     ) -> None:
         shape = np.atleast_2d(load_kw).shape
         if len(shape) != 2 or 0 in shape:
@@ -52,6 +55,14 @@ class Scenarios:
             object.__setattr__(self, "_age_days", _checked("age_days", age_days, shape))
         events = {name: _checked(name, values, shape) for name, values in (events or {}).items()}
         object.__setattr__(self, "_events", events)
+        object.__setattr__(self, "_chain", chain)
+
+    def __repr__(self) -> str:
+        return f"<Scenarios: {len(self)} of {self.steps} steps>"
+
+    @property
+    def chain(self) -> DemandChain | None:
+        return vars(self).get("_chain")
 
     @property
     def events(self) -> dict[str, np.ndarray]:
@@ -60,7 +71,7 @@ class Scenarios:
     def with_events(self, events: Mapping[str, Any]) -> "Scenarios":
         """With these series added, or put in the place of its own."""
         arrays = self.load_kw, self.hot_water_kw, self.pv_kw, self.labels, self.age_days
-        return Scenarios(*arrays, self.events | dict(events))
+        return Scenarios(*arrays, self.events | dict(events), self.chain)
 
     @property
     def age_days(self) -> np.ndarray | None:
@@ -78,7 +89,8 @@ class Scenarios:
         load_kw, hot_water_kw, pv_kw = (getattr(self, name)[rows, steps] for name in UNCERTAINTIES)
         age_days = None if self.age_days is None else self.age_days[rows, steps]
         events = {name: values[rows, steps] for name, values in self.events.items()}
-        return Scenarios(load_kw, hot_water_kw, pv_kw, self.labels[rows], age_days, events)
+        chain = self.chain if isinstance(steps, slice) and steps == slice(None) else None
+        return Scenarios(load_kw, hot_water_kw, pv_kw, self.labels[rows], age_days, events, chain)
 
     def on_steps(self, steps: slice | np.ndarray) -> "Scenarios":
         return self._part(slice(None), steps)

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.jit import inlined, uniform
 
 
@@ -20,11 +20,12 @@ class Stream(IntEnum):
     MONTHS = 5
     YEARS = 6
     STARTS = 7
+    CHAIN = 8
 
 
 def require_seed(seed: int) -> None:
     if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"The seed must be a whole number, 0 or more, not {seed!r}.")
+        raise InputError(f"The seed must be a whole number, 0 or more, not {brief(seed)}.")
 
 
 def scenario_keys(seed: int, stream: Stream, count: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.model.assembly import Conditions
 from microgrid_env.model.home import Home, Site
 
@@ -64,7 +64,7 @@ def _outdoor_c(recipe: _Recipe, hours: np.ndarray) -> np.ndarray:
 def built_in_weather(name: str, home: Home) -> Weather:
     """A synthetic day in Paris on the UTC clock, whatever the home's site, with this home's PV and gains."""
     if name not in _RECIPES:
-        raise InputError(f"There is no day {name!r}. Choose from {', '.join(DAY_NAMES)}.")
+        raise InputError(f"There is no day {brief(name)}. Choose from {', '.join(DAY_NAMES)}.")
     import pandas as pd
 
     from microgrid_env.scenarios.solar import clear_ghi_wm2, make_sky

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 
 
 def require_format(found: Any, newest: int, origin: object) -> None:
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise InputError(
-            f"{origin}: its format version is {found!r}, and must be a whole number like {newest}."
+            f"{origin}: its format version is {brief(found)}, and must be a whole number like {newest}."
         )
     if found > newest:
         raise InputError(

@@ -3,13 +3,14 @@
 import difflib
 import tomllib
 import typing
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.importing.tables.file_text import read_text
 from microgrid_env.model.home import HOME_FORMAT, Home
 from microgrid_env.model.presets import PRESETS
@@ -22,6 +23,8 @@ def load_home(home: str | Path | Home = "paper") -> Home:
         return home
     if isinstance(home, str) and home in PRESETS:
         return PRESETS[home]
+    if not isinstance(home, str | PathLike):
+        raise InputError(f"A home is a preset's name, a TOML file or a Home, not {brief(home)}.")
     if not Path(home).suffix and not Path(home).exists():
         raise InputError(f"There is no home {str(home)!r}. Choose from {', '.join(PRESETS)}, or a TOML file.")
     try:
@@ -96,4 +99,4 @@ def _explain(mistake: Any) -> str:
         wanted = str(field.description).replace("Three", "three")
     else:
         wanted = mistake["msg"].removeprefix("Input should be ")
-    return f"{key} must be {wanted}, not {mistake['input']!r}."
+    return f"{key} must be {wanted}, not {brief(mistake['input'])}."

@@ -5,21 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.sddp.laws.quantize import Law, quantize
-from microgrid_env import Scenarios
+from microgrid_env import Scenarios, jit
 
 SHOCKS = 2  # to the deviations of load and of PV, where the state has those as its last entries
-POINT = np.dtype(
-    [
-        ("probability", float),
-        ("net_load_kw", float),
-        ("hot_water_kw", float),
-        ("regime", np.int64),
-        ("shocks_kw", float, (SHOCKS,)),
-        # What a real decision knows beyond the law, for its limits: of the net load, and of the PV.
-        ("net_error_kw", float),
-        ("pv_error_kw", float),
-    ],
-    align=True,
+POINT = jit.record_type(
+    ("probability", float),
+    ("net_load_kw", float),
+    ("hot_water_kw", float),
+    ("regime", np.int64),
+    ("shocks_kw", float, (SHOCKS,)),
+    # What a real decision knows beyond the law, for its limits: of the net load, and of the PV.
+    ("net_error_kw", float),
+    ("pv_error_kw", float),
 )
 
 

@@ -61,19 +61,16 @@ class Model(NamedTuple):
 @cache
 def work_type(room: int) -> np.dtype:
     """`room` is that of the stages' arrays."""
-    return np.dtype(
-        [
-            *simplex.basis_fields(room),
-            *((name, float, (room,)) for name in ("q_idle", "q", "slope", "seen", "change")),
-            *((name, float, (room,)) for name in ("state", "state_slope", "node_slope")),
-            *((name, float, (room,)) for name in ("tie_cost", "flow_max_kw", "room_kw")),
-            ("row_slopes", float, (room, room)),
-            ("row_intercepts", float, (room,)),
-            ("row_kinds", np.int64, (room,)),
-            *((name, float) for name in ("value", "node_value")),
-            *((name, np.int64) for name in ("pivot_limit", "clock")),
-        ],
-        align=True,
+    return jit.record_type(
+        *simplex.basis_fields(room),
+        *((name, float, (room,)) for name in ("q_idle", "q", "slope", "seen", "change")),
+        *((name, float, (room,)) for name in ("state", "state_slope", "node_slope")),
+        *((name, float, (room,)) for name in ("tie_cost", "flow_max_kw", "room_kw")),
+        ("row_slopes", float, (room, room)),
+        ("row_intercepts", float, (room,)),
+        ("row_kinds", np.int64, (room,)),
+        *((name, float) for name in ("value", "node_value")),
+        *((name, np.int64) for name in ("pivot_limit", "clock")),
     )
 
 

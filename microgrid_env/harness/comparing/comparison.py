@@ -13,6 +13,7 @@ from microgrid_env.errors import InputError
 from microgrid_env.harness.comparing.agent_rows import effort_fields, run_record
 from microgrid_env.harness.comparing.assessment import Assessment, require_trajectories
 from microgrid_env.harness.comparing.groups import grouped_entrants, with_groups_merged
+from microgrid_env.harness.comparing.regret import add_regret, find_optimum
 from microgrid_env.harness.comparing.tables import comparison_results
 from microgrid_env.harness.playing.copies import copy_of
 from microgrid_env.harness.playing.entrants import Agents, Entrant
@@ -137,7 +138,9 @@ def _fitting(entrants: list[Entrant], days: list[Day], notes: list[str]) -> list
 def _source_notes(days: list[Day], entrants: list[Entrant]) -> Iterator[str]:
     """Where an agent is not tested on fresh scenarios of the household that it learnt."""
     for day in days:
-        built_in = {part: day.origin.get(part) == "built-in" for part in ("train", "test")}
+        built_in = {
+            part: day.origin.get(part) == "built-in" and not day.test.chain for part in ("train", "test")
+        }
         if built_in["train"] and not built_in["test"] and any(each.learns for each in entrants):
             yield "No training scenarios were given, so agents learn here from the built-in household."
         if built_in["test"] and not built_in["train"]:
@@ -148,7 +151,7 @@ def _source_notes(days: list[Day], entrants: list[Entrant]) -> Iterator[str]:
 
 
 def _load_days(days: str | Day | Iterable[str | Day], scenarios: int | None, seed: int) -> list[Day]:
-    given = [days] if isinstance(days, str | Day) else list(days)
+    given = list(days) if isinstance(days, Iterable) and not isinstance(days, str) else [days]
     if scenarios is not None and any(isinstance(day, Day) for day in given):
         raise InputError("`scenarios` is for days that are given by name. Pass it to load_day instead.")
     loaded = [day if isinstance(day, Day) else load_day(day, scenarios=scenarios, seed=seed) for day in given]
@@ -177,6 +180,8 @@ def compare(
     `scenarios` test scenarios, or `Day`s from `load_day`. Whole `trajectories` are kept for the first so many
     scenarios.
 
+    On a day with `demand="markov"`, rows also have the `optimum` and each agent's `regret`.
+
     A group of seeds shares one row, whose intervals cover seeds and scenarios. It is a list under one name in
     `agents`, or the name that `train` was given with `seeds` in `policies`.
     """
@@ -194,6 +199,13 @@ def compare(
             progress(f"{who}: {activity}", (len(done) + share) / len(work))
 
         done.append(_assess(entrant, day, seed, jobs, trajectories, report))
+    done = with_groups_merged(done, groups)
+    for day in (day for day in loaded if day.test.chain):
+
+        def solving(activity: str, name: str = day.name) -> None:
+            progress(f"{name}, the optimum: {activity}", 1.0)
+
+        add_regret([each for each in done if each.row["day"] == day.name], find_optimum(day, solving, notes))
     record = {"days": {day.name: day.origin for day in loaded}}
     record |= run_record(loaded[0].problem.home, entrants, seed)
-    return comparison_results(with_groups_merged(done, groups), entrants, record, notes)
+    return comparison_results(done, entrants, record, notes)

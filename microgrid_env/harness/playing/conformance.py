@@ -103,7 +103,7 @@ def check_agent(agent: Any, day: Day | None = None, *, raises: bool = True) -> l
     is false. Either way, each rule is tried.
     """
     (entrant,) = make_entrants([agent])
-    day = day or load_day(scenarios=2, training_scenarios=100)
+    day = day if isinstance(day, Day) else load_day(day, scenarios=2, training_scenarios=100)
     if not entrant.learns:
         entrant.source.agent(day)  # refuses a policy that does not fit
     trial = _Trial(entrant, day)

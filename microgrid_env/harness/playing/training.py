@@ -53,7 +53,7 @@ def _course(source: Source, seed: int) -> _Course:
         source = climates.load_climate(source, split="train")
     if isinstance(source, Measurements):
         return _Course("fit_series", (source,), climates.TOLD if "climate" in source.origin else {}, source)
-    listed = source if isinstance(source, list | tuple) else [source]
+    listed: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if not listed or not all(isinstance(each, str | Day) for each in listed):
         raise InputError(
             f"train takes a day, a list of days, a climate's name or Measurements, not {brief(source)}."
@@ -67,8 +67,8 @@ def _course(source: Source, seed: int) -> _Course:
 def _with_minutes(entrant: Entrant, minutes: float | None) -> Entrant:
     if minutes is None:
         return entrant
-    if not 0 < minutes < math.inf:
-        raise InputError(f"The minutes must be above 0, not {minutes:g}.")
+    if not isinstance(minutes, int | float | np.number) or not 0 < minutes < math.inf:
+        raise InputError(f"The minutes must be above 0, not {brief(minutes)}.")
     if accepts(entrant.source, "minutes"):
         return replace(entrant, options=entrant.options | {"minutes": minutes})
     if hasattr(entrant.source, "minutes"):
