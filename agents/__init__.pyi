@@ -1,8 +1,10 @@
 from .auto import AutoAgent as AutoAgent
+from .learned.backprop.clone import CloneAgent as CloneAgent
+from .learned.backprop.gradient import GradientAgent as GradientAgent
 from .learned.ppo import PPOAgent as PPOAgent
 from .learned.sac import SACAgent as SACAgent
-from .learned.sb3_agent import SB3Agent as SB3Agent
-from .learned.vec_env import SB3VecEnv as SB3VecEnv
+from .learned.stable_baselines.sb3_agent import SB3Agent as SB3Agent
+from .learned.stable_baselines.vec_env import SB3VecEnv as SB3VecEnv
 from .mpc.agent import MPCAgent as MPCAgent
 from .mpc.forecasters import AnomalyForecaster as AnomalyForecaster
 from .mpc.forecasters import ARForecaster as ARForecaster

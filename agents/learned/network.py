@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.checks import Arrays, require_choice, stored_array
-from microgrid_env import InputError, Problem, Wrapping
+from microgrid_env import InputError, Outlook, Problem, Scenarios, Wrapping
 
 _FUNCTIONS: dict[str, Any] = {
     "tanh": np.tanh,
@@ -24,13 +24,17 @@ class Network:
     hidden: str
     output: str
 
-    def actions(self, obs: np.ndarray, problem: Problem) -> np.ndarray:
+    def actions(
+        self, obs: np.ndarray, problem: Problem, outlook: Outlook | None = None, first: Any = 0
+    ) -> np.ndarray:
+        """The env's own actions, for its own observations."""
         # In float64, an action does not depend on the batch that its observation came in.
-        values = self.wrapping.observations(obs, problem).astype(float)
+        values = self.wrapping.observations(obs, problem, outlook, first).astype(float)
         for weights, biases in self.layers[:-1]:
             values = _FUNCTIONS[self.hidden](values @ weights + biases)
         weights, biases = self.layers[-1]
-        return _FUNCTIONS[self.output](values @ weights + biases).astype(np.float32)
+        chosen = _FUNCTIONS[self.output](values @ weights + biases).astype(np.float32)
+        return self.wrapping.actions(chosen, obs, problem, outlook, first)
 
     def export(self) -> tuple[dict[str, Any], Arrays]:
         arrays: Arrays = {}
@@ -47,7 +51,8 @@ class Network:
     @classmethod
     def restore(cls, problem: Problem, settings: dict[str, Any], arrays: Arrays) -> "Network":
         wrapping = Wrapping.from_settings(settings["wrappers"])
-        probe = wrapping.observations(np.zeros((1, len(problem.parts.observation))), problem)
+        blank = Outlook.of(problem, Scenarios(np.zeros(problem.steps)))
+        probe = wrapping.observations(np.zeros((1, len(problem.parts.observation))), problem, blank)
         if not np.isfinite(probe).all():
             raise InputError("its scales are not finite numbers")
         layers, width = [], probe.shape[1]

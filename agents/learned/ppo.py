@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from agents.checks import require_count, require_number
-from agents.learned.agent import RLAgent
 from agents.learned.network import Network, linear_layers
+from agents.learned.reinforcement import RLAgent
 from microgrid_env import InputError, Wrapping
 
 # A thermostat's noise is charged as discomfort, and would drown the others' signal.
@@ -16,11 +16,12 @@ _THERMOSTAT_NOISE_SHARE = 0.5
 _BATTERY_HOURS = 2.0
 
 
-def _gains(model: Any, thermostat: float = 1.0) -> np.ndarray:
+def _gains(model: Any, relative: bool, thermostat: float = 1.0) -> np.ndarray:
     """The action that one unit of the network's output stands for.
 
     A battery with no power limit fills in one step. Noise of that size costs so much that the policy would
     learn to leave it empty, so its unit is at most the power that fills it in `_BATTERY_HOURS`.
+    Relative actions have such a unit already.
     """
     problem = model.get_env().get_attr("problem", 0)[0]
     gains = np.ones(len(problem.parts.controls), np.float32)
@@ -31,7 +32,7 @@ def _gains(model: Any, thermostat: float = 1.0) -> np.ndarray:
         limit_kw = problem.flow_max_kw[problem.flows.control == control].max()
         if flow.role == "thermostat":
             gains[control] = thermostat
-        elif flow.role == "charge" and 0 < unit_kw < limit_kw:
+        elif flow.role == "charge" and 0 < unit_kw < limit_kw and not relative:
             gains[control] = unit_kw / limit_kw
     return gains
 
@@ -45,7 +46,7 @@ class PPOAgent(RLAgent):
     | `epochs`               | Passes over each rollout                                                   |
     | `gae_lambda`           | How far an advantage follows real rewards, before it trusts the critic     |
     | `noise`, `final_noise` | The exploration's standard deviation at the start and at the end           |
-    | `twins`                | Envs that share an episode's demand, so that luck cancels. 1 turns it off  |
+    | `twins`                | Envs that share an episode's demand, so that luck cancels: 16, or else 8   |
     | `range_penalty`        | The weight of a loss on mean actions beyond −1 and 1                       |
     """
 
@@ -62,10 +63,10 @@ class PPOAgent(RLAgent):
         gamma: float = 1.0,
         rollout: int = 96,
         epochs: int = 2,
-        gae_lambda: float = 0.85,
-        noise: float = 0.4,
-        final_noise: float = 0.05,
-        twins: int = 8,
+        gae_lambda: float = 0.95,
+        noise: float = 0.25,
+        final_noise: float = 0.04,
+        twins: int | None = None,
         range_penalty: float = 0.01,
         **options: Any,
     ) -> None:
@@ -75,6 +76,7 @@ class PPOAgent(RLAgent):
         self.gae_lambda = require_number("gae_lambda", gae_lambda, 0, 1)
         self.noise = require_number("noise", noise, 1e-3, 2)
         self.final_noise = require_number("final_noise", final_noise, 1e-3, 2)
+        twins = (8 if self.envs % 16 else 16) if twins is None else twins
         self.twins = require_count("twins", twins)
         self.range_penalty = require_number("range_penalty", range_penalty, 0, 100)
         if self.envs % self.twins:
@@ -103,7 +105,7 @@ class PPOAgent(RLAgent):
             device="cpu",
         )
         model.policy.log_std.requires_grad_(False)
-        gains = torch.from_numpy(_gains(model))
+        gains = torch.from_numpy(_gains(model, self.relative))
         model.policy.action_net.register_forward_hook(lambda layer, inputs, outputs: outputs * gains)
         model.policy.action_net.register_forward_hook(self._penalise_range)
         return model
@@ -120,7 +122,7 @@ class PPOAgent(RLAgent):
     def before_rollout(self, model: Any, done: float) -> None:
         # Noise costs comfort, so a noisy policy keeps a margin that the final one does not need.
         noise = self.noise ** (1 - done) * self.final_noise**done
-        for control, share in enumerate(_gains(model, _THERMOSTAT_NOISE_SHARE).tolist()):
+        for control, share in enumerate(_gains(model, self.relative, _THERMOSTAT_NOISE_SHARE).tolist()):
             model.policy.log_std[control] = math.log(share * noise)
 
     def after_rollout(self, model: Any) -> None:
@@ -135,6 +137,6 @@ class PPOAgent(RLAgent):
             advantages -= advantages.mean(axis=2, keepdims=True)
 
     def read_network(self, model: Any, wrapping: Wrapping) -> Network:
-        policy, gains = model.policy, _gains(model)
+        policy, gains = model.policy, _gains(model, self.relative)
         *hidden, (weights, biases) = linear_layers(*policy.mlp_extractor.policy_net, policy.action_net)
         return Network(wrapping, [*hidden, (weights * gains, biases * gains)], "relu", "clip")

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from agents.checks import require_count, require_number
-from agents.learned.agent import RLAgent
 from agents.learned.network import Network, linear_layers
+from agents.learned.reinforcement import RLAgent
 from microgrid_env import Wrapping
 
 # A step costs cents, so the usual starting weight of 1 would drown the reward in entropy.

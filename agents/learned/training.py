@@ -1,7 +1,6 @@
 """The training loop: Stable-Baselines3 on a budget of time or steps, with checkpoints along the way."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,16 +9,16 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
+from agents.learned.agent import Checkpoint
+from agents.learned.budget import Budget
 from agents.learned.lessons import Lessons
-from agents.learned.network import Network
-from agents.learned.vec_env import SB3VecEnv
+from agents.learned.stable_baselines.vec_env import SB3VecEnv
 from microgrid_env import InputError, Wrapping, seeded_globals
 
 CHECKPOINTS = 100
 # Judging plays whole days, so a short training must not do it a hundred times.
 FEWEST_STEPS_BETWEEN_CHECKPOINTS = 4000
 _ENDLESS_STEPS = 10**15
-Checkpoint = Callable[[Network, float, int], None]
 
 
 class _Coach(BaseCallback):
@@ -28,14 +27,12 @@ class _Coach(BaseCallback):
     def __init__(self, agent: Any, envs: SB3VecEnv, checkpoint: Checkpoint) -> None:
         super().__init__()
         self._agent, self._wrapping, self._checkpoint = agent, Wrapping.of(envs.vector_env), checkpoint
-        self._began = time.perf_counter()
+        self._budget = Budget(agent.minutes, agent.clock, agent.steps)
         self._next_done, self._next_steps = 0.0, 0
         self._spent = False
 
     def done(self) -> float:
-        if self._agent.minutes is None:
-            return min(self.num_timesteps / self._agent.steps, 1.0)
-        return min((time.perf_counter() - self._began) / 60 / self._agent.minutes, 1.0)
+        return self._budget.spent(self.num_timesteps)
 
     def _on_rollout_start(self) -> None:
         done, steps = self.done(), self.num_timesteps
@@ -44,7 +41,7 @@ class _Coach(BaseCallback):
             network = self._agent.read_network(self.model, self._wrapping)
             if not all(np.isfinite(array).all() for layer in network.layers for array in layer):
                 raise InputError(f"Training diverged after {steps:,} steps. Lower learning_rate.")
-            self._checkpoint(network, time.perf_counter() - self._began, steps)
+            self._checkpoint(network, self._budget.seconds, steps)
             self._next_done = done + 1 / CHECKPOINTS
             self._next_steps = steps + FEWEST_STEPS_BETWEEN_CHECKPOINTS
         self._agent.before_rollout(self.model, done)
@@ -70,7 +67,7 @@ def _own_torch(threads: int) -> Iterator[None]:
 
 def run_training(agent: Any, lessons: Lessons, checkpoint: Checkpoint) -> None:
     """`agent` has the options and the hooks of an `RLAgent`."""
-    envs = SB3VecEnv(lessons.envs(agent.envs, agent.twins, agent.shaping))
+    envs = SB3VecEnv(lessons.envs(agent.envs, agent.twins, agent.shaping, relative=agent.relative))
     coach = _Coach(agent, envs, checkpoint)
     with _own_torch(agent.threads):
         # NumPy's global generator takes 32 bits only.

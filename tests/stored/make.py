@@ -31,6 +31,11 @@ POLICIES = {
     "auto": "",
     "ppo": ":steps=2000:width=8:envs=8:rollout=12",
     "sac": ":steps=400:width=8:envs=8:warm_up=50",
+    "gradient": ":updates=20:width=8:batch=8",
+    "clone": ":expert=mpc:updates=50:width=8",
+    # After a dot stands what tells a later file of an agent from its first.
+    "ppo.relative": ":steps=2000:width=8:envs=8:rollout=12",
+    "sac.relative": ":steps=400:width=8:envs=8:warm_up=50",
 }
 
 
@@ -119,7 +124,7 @@ def policy():
     totals = json.loads(listed.read_text(encoding="utf-8")) if listed.exists() else {}
     for kind in (kind for kind in POLICIES if kind not in totals):
         day = stored_day(kind)
-        agent = mg.train(kind + POLICIES[kind], day, folder / f"{kind}.npz")
+        agent = mg.train(kind.partition(".")[0] + POLICIES[kind], day, folder / f"{kind}.npz")
         env = mg.MicrogridEnv(problem=day.problem, scenarios=day.test)
         obs, totals[kind] = env.reset(options={"scenario": 0})[0], 0.0
         for _ in range(day.problem.steps):

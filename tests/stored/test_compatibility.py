@@ -38,7 +38,7 @@ def test_a_stored_home_opens(name):
 
 def test_each_kind_of_policy_has_a_stored_file():
     ours = {name for name, point in registered().items() if point.module == "agents"}
-    assert ours - {"oracle"} == set(POLICIES)
+    assert ours - {"oracle"} == {kind.partition(".")[0] for kind in POLICIES}
 
 
 @pytest.mark.parametrize("kind", POLICIES)

@@ -10,8 +10,8 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from microgrid_env.envs.wrappers.stack import EitherWrapper, core, one_space
-from microgrid_env.errors import InputError
+from microgrid_env.envs.wrappers.stack import MARK, EitherWrapper, core, one_space
+from microgrid_env.errors import InputError, brief
 
 LEVELS = 3
 MOST_LEVELS = 41
@@ -29,7 +29,7 @@ def _action_table(env: Any, levels: int | Sequence[int]) -> np.ndarray:
     if not fits or (counts < 2).any() or (counts > MOST_LEVELS).any():
         raise InputError(
             f"levels must be a whole number from 2 to {MOST_LEVELS}, or one each for "
-            f"{', '.join(name.removesuffix('_kw') for name in controls)}, not {levels!r}."
+            f"{', '.join(name.removesuffix('_kw') for name in controls)}, not {brief(levels)}."
         )
     has_power = np.bincount(problem.flows.control, problem.flow_max_kw, len(controls) + 1)[:-1] > 0
     idle = -np.bincount(problem.flows.control, 2 * problem.flows.offset, len(controls) + 1)[:-1] + 0.0
@@ -40,12 +40,17 @@ def _action_table(env: Any, levels: int | Sequence[int]) -> np.ndarray:
     return np.array(list(itertools.product(*choices)), np.float32)
 
 
+def _discrete_space(env: Any, table: np.ndarray) -> Any:
+    setattr(space := Discrete(len(table)), MARK, getattr(one_space(env, "action"), MARK, []))
+    return space
+
+
 def _looked_up(table: np.ndarray, chosen: Any, shape: tuple[int, ...]) -> np.ndarray:
     numbers = np.asarray(chosen)
     fits = numbers.dtype.kind in "iu" and numbers.shape == shape
     if not fits or (numbers < 0).any() or (numbers >= len(table)).any():
         raise InputError(
-            f"A discrete action is one whole number per env, from 0 to {len(table) - 1}, not {chosen!r:.80}."
+            f"A discrete action is one whole number per env, from 0 to {len(table) - 1}, not {brief(chosen)}."
         )
     return table[numbers]
 
@@ -54,7 +59,7 @@ class _VectorDiscreteActions(VectorWrapper):
     def __init__(self, env: VectorEnv, levels: int | Sequence[int] = LEVELS) -> None:
         super().__init__(env)
         self.action_table = _action_table(env, levels)
-        self.single_action_space = Discrete(len(self.action_table))
+        self.single_action_space = _discrete_space(env, self.action_table)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> Any:
@@ -74,7 +79,7 @@ class DiscreteActions(EitherWrapper):
         RecordConstructorArgs.__init__(self, levels=levels)
         self.action_table = _action_table(env, levels)
         super().__init__(env)
-        self.action_space = Discrete(len(self.action_table))
+        self.action_space = _discrete_space(env, self.action_table)
 
     def step(self, action: Any) -> Any:
         return self.env.step(_looked_up(self.action_table, action, ()))

@@ -1,12 +1,13 @@
 """What each observation wrapper computes, stated once for single envs, vector envs and saved policies.
 
 A feature holds only plain numbers. It maps a batch of observations, a row each, to a new batch. `first` is
-the step of `problem` from which the observations count their steps.
+the step of `problem` from which the observations count their steps. `outlook` has the forecasts.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,28 +15,53 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 
 from microgrid_env.envs.wrappers.layout import Entry, Layout
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
+from microgrid_env.inputs.outlook import Outlook, within
 from microgrid_env.model.names import OBS_STEP
-from microgrid_env.model.parts.kinds import Parts
+from microgrid_env.model.parts.kinds import PLENTY, Parts
 from microgrid_env.model.problem import Problem
 
 LOOK_AHEAD_HOURS = (0.5, 1.0, 2.0, 4.0, 8.0)
+FORECAST_HOURS = (0.0, 1.0, 2.0, 4.0, 8.0, 12.0)
+FORECAST_NAMES = {"pv_kw": "pv_forecast_kw", "load_kw": "load_forecast_kw", "outdoor_c": "outdoor_forecast_c"}
 SCALED_LIMIT = 10.0
 MARGIN_LIMIT_K = 2.0
+_WRAPPERS = {
+    "Cycle": "TimeOfDay",
+    "Margin": "ComfortMargin",
+    "Ahead": "LookAhead",
+    "Expected": "Forecasts",
+    "Scale": "ScaleObservation",
+    "Named": "DictObservation",
+}
 
 
 class Feature(ABC):
+    @property
+    def mark(self) -> dict[str, Any]:
+        """As plain data, so that a model that holds it opens without this package."""
+        return {"kind": _WRAPPERS[type(self).__name__], **asdict(self)}  # type: ignore[call-overload]
+
     @abstractmethod
     def layout(self, inner: Layout) -> Layout: ...
 
     @abstractmethod
-    def __call__(self, obs: np.ndarray, problem: Problem, first: Any) -> Any: ...
+    def __call__(self, obs: np.ndarray, problem: Problem, first: Any, outlook: Outlook | None) -> Any: ...
 
 
-def _within(problem: Problem, steps: np.ndarray) -> np.ndarray:
-    """Past the problem's end, its last 24 hours are taken to repeat."""
-    day = min(round(24 / problem.step_hours), problem.steps)
-    return np.where(steps < problem.steps, steps, problem.steps - day + (steps - problem.steps) % day)
+def _checked_hours(given: Any, zero_allowed: bool = False) -> tuple[float, ...]:
+    hours = np.atleast_1d(given)
+    numbers = hours.ndim == 1 and hours.size and hours.dtype.kind in "iuf"
+    fits = numbers and (((hours > 0) | (zero_allowed & (hours == 0))) & (hours <= 48)).all()
+    if not fits or len(set(hours)) < len(hours):
+        lowest = "from 0" if zero_allowed else "above 0"
+        raise InputError(f"hours must be different numbers {lowest} and up to 48, not {brief(given)}.")
+    return tuple(map(float, hours))
+
+
+def _offsets(hours: Sequence[float], problem: Problem) -> tuple[int, ...]:
+    # The allowance keeps 1 / (1/3) and the like from rounding up a whole step.
+    return tuple(math.ceil(each / problem.step_hours - 1e-9) for each in hours)
 
 
 class _Addition(Feature):
@@ -45,7 +71,9 @@ class _Addition(Feature):
     def _entries(self, inner: Layout) -> list[Entry]: ...
 
     @abstractmethod
-    def _columns(self, obs: np.ndarray, problem: Problem, steps: np.ndarray) -> list[np.ndarray]: ...
+    def _columns(
+        self, obs: np.ndarray, problem: Problem, steps: np.ndarray, outlook: Any
+    ) -> list[np.ndarray]: ...
 
     def layout(self, inner: Layout) -> Layout:
         if not inner.physical:
@@ -58,18 +86,30 @@ class _Addition(Feature):
             raise InputError(f"The observation has {twice[0]} already. Apply each wrapper once.")
         return inner.flat([*inner.entries, *entries], physical=True)
 
-    def __call__(self, obs: np.ndarray, problem: Problem, first: Any) -> np.ndarray:
+    def __call__(self, obs: np.ndarray, problem: Problem, first: Any, outlook: Outlook | None) -> np.ndarray:
         steps = (first + obs[:, OBS_STEP].astype(np.int64))[:, None]
-        return np.concatenate([obs, *self._columns(obs, problem, steps)], axis=1, dtype=np.float32)
+        return np.concatenate([obs, *self._columns(obs, problem, steps, outlook)], axis=1, dtype=np.float32)
 
 
 @dataclass(frozen=True)
 class Cycle(_Addition):
-    def _entries(self, inner: Layout) -> list[Entry]:
-        return [Entry(name, -1, 1, 0, np.sqrt(0.5)) for name in ("time_sin", "time_cos")]
+    harmonics: int = 1
 
-    def _columns(self, obs: np.ndarray, problem: Problem, steps: np.ndarray) -> list[np.ndarray]:
-        angle = problem.clock_hours[_within(problem, steps)] * (2 * np.pi / 24)
+    def __post_init__(self) -> None:
+        if type(self.harmonics) is not int or not 1 <= self.harmonics <= 12:
+            raise InputError(f"harmonics must be a whole number from 1 to 12, not {brief(self.harmonics)}.")
+
+    def _entries(self, inner: Layout) -> list[Entry]:
+        endings = ["", *(f"_{turns}" for turns in range(2, self.harmonics + 1))]
+        return [
+            Entry(name + end, -1, 1, 0, np.sqrt(0.5)) for name in ("time_sin", "time_cos") for end in endings
+        ]
+
+    def _columns(
+        self, obs: np.ndarray, problem: Problem, steps: np.ndarray, outlook: Any
+    ) -> list[np.ndarray]:
+        angle = problem.clock_hours[within(problem, steps)] * (2 * np.pi / 24)
+        angle = angle * np.arange(1, self.harmonics + 1)
         return [np.sin(angle), np.cos(angle)]
 
 
@@ -81,9 +121,11 @@ class Margin(_Addition):
         names = (each.margin for each in inner.parts.shortfalls)
         return [Entry(name, -MARGIN_LIMIT_K, MARGIN_LIMIT_K, 0, MARGIN_LIMIT_K / 3) for name in names]
 
-    def _columns(self, obs: np.ndarray, problem: Problem, steps: np.ndarray) -> list[np.ndarray]:
+    def _columns(
+        self, obs: np.ndarray, problem: Problem, steps: np.ndarray, outlook: Any
+    ) -> list[np.ndarray]:
         priced = problem.shortfalls
-        margin_k = priced.sign * (obs[:, 1 + priced.state] - priced.target[_within(problem, steps[:, 0] + 1)])
+        margin_k = priced.sign * (obs[:, 1 + priced.state] - priced.target[within(problem, steps[:, 0] + 1)])
         return [np.clip(margin_k, -MARGIN_LIMIT_K, MARGIN_LIMIT_K)]
 
 
@@ -96,11 +138,7 @@ class Ahead(_Addition):
         return ["import_price", "export_price", *(each.target for each in parts.shortfalls)]
 
     def __post_init__(self) -> None:
-        hours = np.atleast_1d(self.hours)
-        numbers = hours.ndim == 1 and hours.size and hours.dtype.kind in "iuf"
-        if not numbers or not ((hours > 0) & (hours <= 48)).all() or len(set(hours)) < len(hours):
-            raise InputError(f"hours must be different numbers above 0 and up to 48, not {self.hours!r}.")
-        object.__setattr__(self, "hours", tuple(map(float, hours)))
+        object.__setattr__(self, "hours", _checked_hours(self.hours))
 
     def _entries(self, inner: Layout) -> list[Entry]:
         return [
@@ -109,11 +147,40 @@ class Ahead(_Addition):
             for hours in self.hours
         ]
 
-    def _columns(self, obs: np.ndarray, problem: Problem, steps: np.ndarray) -> list[np.ndarray]:
-        # The allowance keeps 1 / (1/3) and the like from rounding up a whole step.
-        offsets = np.ceil(np.array(self.hours) / problem.step_hours - 1e-9).astype(np.int64)
-        later = _within(problem, steps + offsets)
+    def _columns(
+        self, obs: np.ndarray, problem: Problem, steps: np.ndarray, outlook: Any
+    ) -> list[np.ndarray]:
+        later = within(problem, steps + _offsets(self.hours, problem))
         return [problem.by_step(name)[later] for name in self._known(problem.parts)]
+
+
+@dataclass(frozen=True)
+class Expected(_Addition):
+    hours: Sequence[float]
+
+    @staticmethod
+    def _known(parts: Parts) -> tuple[str, ...]:
+        return tuple(name for name in FORECAST_NAMES if name in parts.shown)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hours", _checked_hours(self.hours, zero_allowed=True))
+
+    def _entries(self, inner: Layout) -> list[Entry]:
+        # A forecast may lie beyond anything that happens.
+        return [
+            Entry(
+                f"{FORECAST_NAMES[name]}_in_{round(60 * hours)}min", -PLENTY, PLENTY, *inner.entry(name)[3:]
+            )
+            for name in self._known(inner.parts)
+            for hours in self.hours
+        ]
+
+    def _columns(
+        self, obs: np.ndarray, problem: Problem, steps: np.ndarray, outlook: Any
+    ) -> list[np.ndarray]:
+        if outlook is None:
+            raise InputError("Forecasts needs an outlook: give Outlook.of(problem, scenarios).")
+        return [outlook.ahead(steps[:, 0], self._known(problem.parts), _offsets(self.hours, problem))]
 
 
 @dataclass(frozen=True)
@@ -143,7 +210,7 @@ class Scale(Feature):
     def _arrays(self) -> np.ndarray:
         return np.array([self.centre, self.gain], np.float32)
 
-    def __call__(self, obs: np.ndarray, problem: Problem, first: Any) -> np.ndarray:
+    def __call__(self, obs: np.ndarray, problem: Problem, first: Any, outlook: Outlook | None) -> np.ndarray:
         centre, gain = self._arrays
         return np.clip((obs - centre) * gain, -SCALED_LIMIT, SCALED_LIMIT)
 
@@ -158,5 +225,7 @@ class Named(Feature):
         boxes = [(entry.name, Box(entry.low, entry.high, (1,), np.float32)) for entry in inner.entries]
         return Layout(inner.entries, Dict(boxes), physical=False, parts=inner.parts)
 
-    def __call__(self, obs: np.ndarray, problem: Problem, first: Any) -> dict[str, np.ndarray]:
+    def __call__(
+        self, obs: np.ndarray, problem: Problem, first: Any, outlook: Outlook | None
+    ) -> dict[str, np.ndarray]:
         return {name: obs[:, [column]] for column, name in enumerate(self.names)}

@@ -10,6 +10,9 @@ from microgrid_env.envs.single import MicrogridEnv
 from microgrid_env.envs.vector import MicrogridVectorEnv
 from microgrid_env.errors import InputError
 
+# The attribute of a space in which our wrappers say what they did. Users' saved models hold it.
+MARK = "microgrid_wrappers"
+
 
 def layers(env: Any) -> Iterator[Any]:
     """The wrappers of `env`, from the outside in."""

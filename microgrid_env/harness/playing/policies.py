@@ -2,6 +2,7 @@
 
 A registered agent can be saved if it has `export_policy() -> (settings, arrays)` and the class method
 `from_policy(problem, settings, arrays)`. With `fits_one_day = True`, the day's weather and prices go with it.
+With `reads_forecasts = True`, it gets `replan(problem, training scenarios)` for each day that it is run on.
 """
 
 from collections.abc import Iterator
@@ -139,7 +140,14 @@ class Policy:
     def agent(self, day: Day) -> Any:
         if differences := self.differences(day):
             raise InputError(f"{self.path}: does not fit the day {day.name}: {'; '.join(differences)}.")
-        return self.restore(day.problem)
+        return self.brief(self.restore(day.problem), day)
+
+    @staticmethod
+    def brief(agent: Any, day: Day) -> Any:
+        """Give a restored agent the day's forecasts, if it reads any."""
+        if getattr(agent, "reads_forecasts", False):
+            agent.replan(day.problem, day.training)
+        return agent
 
     def restore(self, problem: Problem) -> Any:
         """The agent, with no check that it fits."""

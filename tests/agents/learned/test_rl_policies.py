@@ -26,29 +26,36 @@ def python(*arguments, cwd=None):
 
 
 @pytest.mark.parametrize(
-    ("kind", "steps", "home"),
-    [(PPOAgent, 12_000, "paper"), (PPOAgent, 12_000, "solarhome"), (SACAgent, 4000, "paper")],
+    ("kind", "steps", "home", "relative"),
+    [
+        (PPOAgent, 12_000, "paper", True),
+        (PPOAgent, 12_000, "solarhome", False),
+        (SACAgent, 4000, "paper", True),
+    ],
 )
-def test_a_reloaded_policy_acts_as_the_torch_model_did(sb3, tmp_path, monkeypatch, kind, steps, home):
+def test_a_reloaded_policy_acts_as_the_torch_model_did(
+    sb3, tmp_path, monkeypatch, kind, steps, home, relative
+):
     day = load_day(home=home, scenarios=10, training_scenarios=10)
     models, make_model = [], kind.make_model
     monkeypatch.setattr(kind, "make_model", lambda *given: models.append(make_model(*given)) or models[0])
     # With each checkpoint judged better than the one before, the one that is kept is the final model.
     monkeypatch.setattr(Lessons, "total", lambda *_: -float(models[0].num_timesteps))
-    agent = kind(steps=steps).fit(day.problem, day.training)
+    agent = kind(steps=steps, relative=relative).fit(day.problem, day.training)
     save_policy(agent, day, tmp_path / "policy.npz")
     reloaded = load_policy(tmp_path / "policy.npz").agent(day)
 
-    lessons = Lessons.of_scenarios(day.problem, day.test, 0, seed=0)
-    wrapped, plain = lessons.envs(5, 1, shaping=False), MicrogridVectorEnv(5, **lessons.source)
+    lessons = Lessons.of_scenarios(day.problem, day.training, 0, seed=0)
+    wrapped, plain = lessons.envs(5, relative=relative), MicrogridVectorEnv(5, **lessons.source)
     seen, info = wrapped.reset(seed=0)
     obs, _ = plain.reset(options={"scenario": info["scenario"]})
     for _ in range(day.problem.steps):
-        expected, _ = models[0].predict(seen, deterministic=True)
-        np.testing.assert_allclose(reloaded.act_batch(obs), expected, rtol=0, atol=1e-5)
-        np.testing.assert_array_equal(reloaded.act_batch(obs), agent.act_batch(obs))
-        np.testing.assert_allclose(reloaded.act(obs[2]), expected[2], rtol=0, atol=1e-5)
-        seen, obs = wrapped.step(expected)[0], plain.step(expected)[0]
+        actions = reloaded.act_batch(obs)
+        np.testing.assert_array_equal(actions, agent.act_batch(obs))
+        np.testing.assert_allclose(reloaded.act(obs[2]), actions[2], rtol=0, atol=1e-6)
+        seen = wrapped.step(models[0].predict(seen, deterministic=True)[0])[0]
+        np.testing.assert_allclose(actions, wrapped.unwrapped._simulator.asked, rtol=0, atol=1e-4)
+        obs = plain.step(wrapped.unwrapped._simulator.asked)[0]
     assert reloaded.diagnostics == agent.diagnostics
 
 

@@ -24,6 +24,12 @@ def vec_env(sb3):
     return pytest.importorskip("stable_baselines3.common.vec_env")
 
 
+def dummy(env):
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    return DummyVecEnv([lambda: env])
+
+
 def featured(env):
     return ScaleObservation(LookAhead(TimeOfDay(env)))
 
@@ -90,9 +96,9 @@ def test_a_loaded_model_needs_its_env(sb3, rl_day, tmp_path):
 
 def test_a_wrapper_that_cannot_be_repeated_is_refused(sb3, vec_env):
     for env, name in [
-        (gym.wrappers.NormalizeObservation(MicrogridEnv()), "NormalizeObservation"),
+        (gym.wrappers.TransformObservation(MicrogridEnv(), np.negative, None), "TransformObservation"),
         (gym.wrappers.TransformAction(MicrogridEnv(), np.negative, None), "TransformAction"),
-        (vec_env.VecFrameStack(vec_env.DummyVecEnv([MicrogridEnv]), 2), "VecFrameStack"),
+        (vec_env.VecExtractDictObs(dummy(DictObservation(MicrogridEnv())), "step"), "VecExtractDictObs"),
     ]:
         with pytest.raises(InputError, match=name):
             agents.SB3Agent(sb3.PPO("MlpPolicy", env))
@@ -139,3 +145,12 @@ def test_the_vec_env_refuses_what_it_cannot_do():
     assert envs.get_attr("episode_steps") == [96, 96]
     with pytest.raises(InputError, match="all of them"):
         envs.set_attr("episode_steps", 1, indices=0)
+
+
+@pytest.mark.parametrize("truncate", [False, True])
+def test_the_vec_env_tells_a_cut_off_from_an_end(truncate):
+    envs = agents.SB3VecEnv(gym.make_vec("Microgrid-v0", 2, max_episode_steps=10 if truncate else None))
+    envs.reset()
+    for _ in range(10 if truncate else 96):
+        *_, ended, infos = envs.step(np.zeros((2, 3)))
+    assert ended.all() and [info["TimeLimit.truncated"] for info in infos] == [truncate] * 2

@@ -44,14 +44,14 @@ def test_ppo_clearly_beats_its_untrained_self_and_the_heuristic_on_test_days(tra
     assert total["trained"] < total["heuristic"] - 1
 
 
-def test_ppo_learns_to_use_a_battery_that_has_no_power_limit(sb3):
+def test_on_plain_actions_ppo_learns_to_use_a_battery_that_has_no_power_limit(sb3):
     day = load_day("summer", home="solarhome", scenarios=1, training_scenarios=100)
-    agent = PPOAgent(steps=100_000).fit(day.problem, day.training)
+    agent = PPOAgent(steps=100_000, relative=False).fit(day.problem, day.training)
     assert agent.diagnostics["held_out_total"] < 0.7 * agent.learning_curve[0]["held_out_total"]
 
 
 def test_sac_learns(sb3, rl_day):
-    agent = SACAgent(steps=12_000).fit(rl_day.problem, rl_day.training)
+    agent = SACAgent(steps=12_000, relative=False).fit(rl_day.problem, rl_day.training)
     assert agent.diagnostics["held_out_total"] < agent.learning_curve[0]["held_out_total"] - 1
 
 
@@ -66,7 +66,9 @@ def test_the_checkpoint_that_is_kept_is_the_best_on_held_out_days(sb3, rl_day):
 def test_held_out_days_are_not_trained_on(rl_day):
     lessons = Lessons.of_scenarios(rl_day.problem, rl_day.training, 0.15, seed=0)
     assert len(lessons.judged) == 15
-    assert sorted([*lessons.judged.labels, *lessons.source["scenarios"].labels]) == list(range(100))
+    played, judged = lessons.source["scenarios"].load_kw, lessons.judged.uncertain_kw[..., 0].T
+    assert sorted(map(tuple, [*played, *judged])) == sorted(map(tuple, rl_day.training.load_kw))
+    np.testing.assert_array_equal(lessons.trained.uncertain_kw[..., 0].T, played)
 
 
 def test_twins_share_their_demand_and_others_do_not(rl_day):
@@ -143,7 +145,7 @@ def measured(tmp_path_factory):
 
 def test_a_policy_from_a_series_is_backtested_on_later_days(sb3, measured, tmp_path):
     earlier = measured.between("2024-10-18", "2024-10-25")
-    agent = PPOAgent(steps=20_000).fit_series(earlier, episode_days=2)
+    agent = PPOAgent(steps=20_000, relative=False).fit_series(earlier, episode_days=2)
     assert agent.diagnostics["held_out_total"] < agent.learning_curve[0]["held_out_total"]
     save_policy(agent, earlier, tmp_path / "mine.npz")
     policies = [tmp_path / "mine.npz"]
@@ -151,10 +153,18 @@ def test_a_policy_from_a_series_is_backtested_on_later_days(sb3, measured, tmp_p
     assert total["oracle"] < total["mine"] < np.inf
 
 
-def test_a_series_holds_out_its_last_days(measured):
-    lessons = Lessons.of_series(measured, 0.25, episode_days=2)
-    assert lessons.source["data"].dates == measured.dates[:9]
-    np.testing.assert_array_equal(lessons.judged.load_kw, measured.actual.load_kw[:, measured.day_edges[9] :])
+@pytest.mark.parametrize("share", [0.2, 0.35])
+def test_no_training_episode_of_a_series_touches_its_held_out_days(measured, share):
+    lessons = Lessons.of_series(measured, share, episode_days=2)
+    trained, judged = (
+        set((each.first[:, None] + np.arange(each.steps)).ravel())
+        for each in (lessons.trained, lessons.judged)
+    )
+    assert trained and not trained & judged
+    assert max(judged) == measured.problem.steps - 1
+    envs = lessons.envs(200)
+    envs.reset(seed=0)
+    assert set(envs.unwrapped.first_step) == set(lessons.trained.first)
 
 
 def test_a_backtest_can_train_it_on_the_history(sb3, measured):
@@ -171,6 +181,7 @@ def test_a_backtest_can_train_it_on_the_history(sb3, measured):
         (PPOAgent, {"envs": 12}),
         (PPOAgent, {"shaping": "yes"}),
         (PPOAgent, {"held_out": 1}),
+        (PPOAgent, {"clock": "sundial"}),
         (SACAgent, {"learning_rate": "fast"}),
         (SACAgent, {"tau": 0}),
     ],

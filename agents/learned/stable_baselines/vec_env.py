@@ -16,12 +16,19 @@ except (
     VecEnv = object  # type: ignore[assignment, misc]
 
 
+def _stacked(each: list[Any]) -> Any:
+    """From a value for each env to what the native vector env takes."""
+    if isinstance(each[0], dict):
+        return {key: _stacked([one[key] for one in each]) for key in each[0]}
+    return each
+
+
 class SB3VecEnv(VecEnv):
     """A `VecEnv` over the native vector env, wrapped or not: `SB3VecEnv(gym.make_vec("Microgrid-v0", 256))`.
 
     All copies end together, and are reset in that same step. Only then do the infos hold anything:
-    `terminal_observation`, and `episode` with the return `r` and the length `l`. A dictionary of costs for
-    each copy at each step would take longer than the simulation.
+    `terminal_observation`, `TimeLimit.truncated`, and `episode` with the return `r` and the length `l`. A
+    dictionary of costs for each copy at each step would take longer than the simulation.
     """
 
     def __init__(self, envs: VectorEnv) -> None:
@@ -38,20 +45,22 @@ class SB3VecEnv(VecEnv):
         self._stack: list[Any] = [envs]  # from the outside in
         while isinstance(self._stack[-1], VectorWrapper):
             self._stack.append(self._stack[-1].env)
-        self._returns = np.zeros(envs.num_envs)
+        self._returns, self._steps = np.zeros(envs.num_envs), 0
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Any:
         options = None
         if any(self._options):
-            if not all(set(each) == {"scenario"} for each in self._options):
-                raise InputError("The one reset option is `scenario`, and every env must be given it.")
-            options = {"scenario": [each["scenario"] for each in self._options]}
+            if any(set(each) != set(self._options[0]) for each in self._options):
+                raise InputError(
+                    "The copies share one simulator, so each must be given the same reset options."
+                )
+            options = _stacked(self._options)
         # One generator serves all copies, so the first seed decides.
         obs, _ = self.vector_env.reset(seed=self._seeds[0], options=options)
         self._reset_seeds()
         self._reset_options()
-        self._returns[:] = 0
+        self._returns[:] = self._steps = 0
         return obs
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -59,17 +68,21 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> Any:
         obs: Any
-        obs, rewards, ended, _, _ = self.vector_env.step(self._actions)
+        obs, rewards, terminated, truncated, _ = self.vector_env.step(self._actions)
+        ended = terminated | truncated
+        self._steps += 1
         self._returns += rewards
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if ended.any():
-            steps = self._stack[-1].episode_steps
+            cut_off = (truncated & ~terminated).tolist()
             for copy, info in enumerate(infos):
                 last = {key: rows[copy] for key, rows in obs.items()} if isinstance(obs, dict) else obs[copy]
-                episode = {"r": float(self._returns[copy]), "l": steps}
-                info.update({"terminal_observation": last, "TimeLimit.truncated": False, "episode": episode})
+                episode = {"r": float(self._returns[copy]), "l": self._steps}
+                info.update(
+                    {"terminal_observation": last, "TimeLimit.truncated": cut_off[copy], "episode": episode}
+                )
             obs, _ = self.vector_env.reset()
-            self._returns[:] = 0
+            self._returns[:] = self._steps = 0
         return obs, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:

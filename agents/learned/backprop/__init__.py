@@ -1,0 +1,1 @@
+"""Networks that are trained by backpropagation in NumPy alone: `gradient` and `clone`."""

@@ -1,0 +1,1 @@
+"""The bridge to a user's own Stable-Baselines3 model."""
