@@ -12,6 +12,7 @@ from microgrid_env.envs.episodes import (
     GeneratedEpisodes,
     RecordedEpisodes,
     ReplayedDays,
+    peak_notes,
     require_episode_days,
     warn_of,
 )
@@ -48,11 +49,7 @@ def _measured(measured: Measurements, episode_days: int, notes: list[str]) -> Ep
     firsts = measured.unbroken_starts(steps)
     if not len(firsts):
         raise InputError(f"The data has no {episode_days} whole days in a row. Lower episode_days.")
-    if measured.home.tariff.peak and episode_days < 28:
-        notes.append(
-            "Each episode starts with no peak on record, and pays a whole month's peak charge. That "
-            "overstates it beside the bill: raise episode_days, or scale per_kw_month to the episode."
-        )
+    notes += peak_notes(measured.home, episode_days)
     episodes = RecordedEpisodes(measured.problem, measured.actual, np.zeros_like(firsts), firsts, steps)
     episodes.measured = measured
     return episodes

@@ -12,6 +12,7 @@ from microgrid_env.inputs.day import DEFAULT_SCENARIOS, Day, joined_problem
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.sessions import cut_sessions
 from microgrid_env.jit import kernel
+from microgrid_env.model.home import Home
 from microgrid_env.model.names import PV, UNCERTAINTIES
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.generator import Generator
@@ -165,6 +166,14 @@ class ReplayedDays(RecordedEpisodes):
 def require_episode_days(days: int) -> None:
     if not isinstance(days, int | np.integer) or days < 1:
         raise InputError(f"episode_days must be a whole number, 1 or more, not {brief(days)}.")
+
+
+def peak_notes(home: Home, episode_days: int) -> list[str]:
+    note = (
+        "Each episode starts with no peak on record, and pays a whole month's peak charge. That "
+        "overstates it beside the bill: raise episode_days, or scale per_kw_month to the episode."
+    )
+    return [note] if home.tariff.peak and episode_days < 28 else []
 
 
 def warn_of(notes: Iterable[str]) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from microgrid_env.envs.episodes import RecordedEpisodes, require_episode_days, warn_of
+from microgrid_env.envs.episodes import RecordedEpisodes, peak_notes, require_episode_days, warn_of
 from microgrid_env.envs.simulator import Simulator
 from microgrid_env.envs.single import MicrogridEnvV1
 from microgrid_env.envs.starts import RandomStarts
@@ -80,7 +80,7 @@ class YearEpisodes(RecordedEpisodes):
         self._fixed = fixed_starts(year, firsts) if split == "test" else None
         self._random, self._places = RandomStarts(problem, firsts), len(firsts)
         if home is not None:
-            warn_of([*year.notes[1:], *problem.notes])
+            warn_of([*year.notes[1:], *problem.notes, *peak_notes(year.home, days or 7)])
 
     def begin(
         self, simulator: Simulator, homes: np.ndarray, random: np.random.Generator, chosen: object = None

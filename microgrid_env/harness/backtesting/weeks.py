@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env import defaults
+from microgrid_env.envs.episodes import peak_notes
 from microgrid_env.envs.year import fixed_starts
 from microgrid_env.harness.backtesting.backtest import check_policies
 from microgrid_env.harness.backtesting.period_play import Run, play_period
 from microgrid_env.harness.comparing.agent_rows import effort_fields, run_record
 from microgrid_env.harness.comparing.assessment import Assessment, require_trajectories
-from microgrid_env.harness.comparing.groups import grouped_entrants, with_groups_merged
+from microgrid_env.harness.comparing.groups import grouped_entrants, grouped_record, with_groups_merged
 from microgrid_env.harness.comparing.tables import comparison_results
 from microgrid_env.harness.playing.entrants import Agents, Entrant
 from microgrid_env.harness.playing.hooks import (
@@ -33,6 +34,7 @@ from microgrid_env.harness.playing.rollout import is_bound, outage_totals, play_
 from microgrid_env.inputs import climate as climates
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.schedule import Schedule, make_schedule
+from microgrid_env.inputs.sessions import cut_sessions
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.streams import require_seed
@@ -70,11 +72,17 @@ class _Trained(Entrant):
 
 
 def _schedules(year: Measurements) -> Iterator[Schedule]:
-    starts = fixed_starts(year, climates.week_steps(year.home, "test")[:, 0])
-    for week, start in zip(climates.WEEKS["test"], starts, strict=True):
+    tested = climates.week_steps(year.home, "test")
+    for week, steps, start in zip(
+        climates.WEEKS["test"], tested, fixed_starts(year, tested[:, 0]), strict=True
+    ):
         first = year.dates[7 * week]
         schedule = make_schedule(year, first, 7, climates.HISTORY_DAYS, "daily", climates.FORECAST)
         period = schedule.period
+        if year.home.car:  # as in the env, a session that crosses the week's edge is cut there
+            events = {name: values[0] for name, values in year.actual.events.items()}
+            sessions = cut_sessions(events, steps[None], year.home.step_hours)
+            period = replace(period, actual=period.actual.with_events(sessions))
         fields = {name: getattr(period, name) for name in period.__dataclass_fields__}
         yield replace(schedule, period=_Week(**fields, start=start))
 
@@ -152,7 +160,8 @@ def _assess(
     )
     more: dict[Any, Any] = outages.mean(skipna=False).to_dict()
     more |= effort_fields(tally, len(weeks) * problems[0].steps, runs[0].is_bound, runs[0].controller)
-    more = more if entrant.learns else more | agent_diagnostics(name, agent) | more
+    if not entrant.learns:
+        more |= {key: value for key, value in agent_diagnostics(name, agent).items() if key not in more}
     trajectories = _trajectories(runs[:kept], problems, weeks)
     return Assessment.of(str(year.origin["climate"]), name, costs, more, trajectories, pd.DataFrame(), notes)
 
@@ -182,7 +191,7 @@ def compare_weeks(
     require_seed(seed)
     require_trajectories(trajectories)
     jobs, year = job_count(jobs), climates.load_climate(climate, home)
-    notes = [*year.notes, *year.problem.notes, *_RULES]
+    notes = [*year.notes, *year.problem.notes, *_RULES, *peak_notes(year.home, 7)]
     entrants, groups = grouped_entrants(agents, policies, notes)
     check_policies(entrants, year, [])
     if any(not each.learns for each in entrants):
@@ -195,5 +204,5 @@ def compare_weeks(
 
         done.append(_assess(entrant, weeks, seed, jobs, trajectories, report))
     record = {"episode": "week", "days": {climate: year.origin | climates.TOLD}}
-    record |= run_record(year.home, entrants, seed)
+    record |= grouped_record(run_record(year.home, entrants, seed), groups)
     return comparison_results(with_groups_merged(done, groups), entrants, record, notes)

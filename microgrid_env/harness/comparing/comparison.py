@@ -12,7 +12,7 @@ from microgrid_env import defaults
 from microgrid_env.errors import InputError
 from microgrid_env.harness.comparing.agent_rows import effort_fields, run_record
 from microgrid_env.harness.comparing.assessment import Assessment, require_trajectories
-from microgrid_env.harness.comparing.groups import grouped_entrants, with_groups_merged
+from microgrid_env.harness.comparing.groups import grouped_entrants, grouped_record, with_groups_merged
 from microgrid_env.harness.comparing.regret import add_regret, find_optimum
 from microgrid_env.harness.comparing.tables import comparison_results
 from microgrid_env.harness.playing.copies import copy_of
@@ -88,6 +88,7 @@ def _assess(
             )
         else:
             seconds = entrant.source.offline_seconds
+            entrant.source.brief(agent, day)
     tally: Counter[Any] = Counter(agent_counts(entrant.name, agent) | {"offline_seconds": seconds})
     tally["stand_in_steps"] = int(np.sum(getattr(agent, "stand_in_steps", 0)))
     notes, blocks = agent_notes(entrant.name, agent), []
@@ -207,5 +208,5 @@ def compare(
 
         add_regret([each for each in done if each.row["day"] == day.name], find_optimum(day, solving, notes))
     record = {"days": {day.name: day.origin for day in loaded}}
-    record |= run_record(loaded[0].problem.home, entrants, seed)
+    record |= grouped_record(run_record(loaded[0].problem.home, entrants, seed), groups)
     return comparison_results(done, entrants, record, notes)

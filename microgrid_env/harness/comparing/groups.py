@@ -68,6 +68,18 @@ def grouped_entrants(
     return entrants, groups
 
 
+def _row_of(groups: Groups, agent: str) -> str:
+    return next((name for name, members in groups.items() if agent in members), agent)
+
+
+def grouped_record(record: dict[str, Any], groups: Groups) -> dict[str, Any]:
+    """A run's record, whose `agents` has one entry for each row."""
+    origins: dict[str, list[str]] = {}
+    for agent, origin in record["agents"].items():
+        origins.setdefault(_row_of(groups, agent), []).append(origin)
+    return record | {"agents": {name: "; ".join(each) for name, each in origins.items()}}
+
+
 def crossed_half_width(*by_seed: np.ndarray) -> float:
     """The 95 % half-width of the mean of one array of (seeds, scenarios), or of its difference from another.
 
@@ -110,9 +122,7 @@ def merged(name: str, members: Sequence[Assessment]) -> Assessment:
 
 def with_groups_merged(done: Sequence[Assessment], groups: Groups) -> list[Assessment]:
     """Each group takes the place of its first member."""
-    group_of = {member: name for name, members in groups.items() for member in members}
     by_row: dict[tuple[str, str], list[Assessment]] = {}
     for each in done:
-        name = group_of.get(each.row["agent"], each.row["agent"])
-        by_row.setdefault((each.row["day"], name), []).append(each)
+        by_row.setdefault((each.row["day"], _row_of(groups, each.row["agent"])), []).append(each)
     return [merged(name, found) if name in groups else found[0] for (_, name), found in by_row.items()]

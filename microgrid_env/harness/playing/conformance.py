@@ -58,6 +58,8 @@ class _Trial:
         agent = self.entrant.build(self.day.problem, 0)
         if self.entrant.learns:
             learn(self.entrant.name, agent, "fit", self.day.problem, self.day.training)
+        else:
+            self.entrant.source.brief(agent, self.day)
         return agent
 
     def fresh(self) -> Any:
