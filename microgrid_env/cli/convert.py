@@ -16,7 +16,7 @@ from microgrid_env.stored.atomic import require_writable
 @with_flags_of(read_options)
 def convert(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="An export: CSV, xlsx or EPW, perhaps gzipped.")
+        Path, typer.Argument(metavar="FILE", help="An export: CSV, xlsx, EPW or TMY2, perhaps gzipped.")
     ],
     out: Annotated[
         Path | None,
@@ -28,7 +28,7 @@ def convert(
 ) -> None:
     """Turn an export of meter readings, prices or weather into a tidy file, and say what was understood."""
     from microgrid_env.importing.series.reading import read_all
-    from microgrid_env.stored.tidy_file import describe, write_tidy
+    from microgrid_env.stored.tidy_file import describe, describe_losses, write_tidy
 
     options = read_options(**flags)
     if out is not None:
@@ -37,12 +37,7 @@ def convert(
     lines = describe(series)
     if out is not None:
         write_tidy(series, out)
-        if series.typical_year or series.pv_peak_kw or series.currency:
-            lines.append(
-                "A tidy file keeps no currency, array size or mark of a typical year. "
-                "`backtest` reads those from the export itself."
-            )
-        lines.append(f"Wrote {one_line(str(out))}")
+        lines += [*describe_losses(series), f"Wrote {one_line(str(out))}"]
     # A Windows console or pipe may not have every letter of a header.
     console = getattr(sys.stdout, "encoding", None) or "utf-8"
     print("\n".join(lines).encode(console, "replace").decode(console))

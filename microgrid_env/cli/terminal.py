@@ -1,6 +1,7 @@
 """Progress and results on the terminal."""
 
 import os
+import re
 import sys
 import time
 from collections.abc import Iterator
@@ -19,7 +20,8 @@ QUIET_SECONDS = 10  # between progress lines, where they cannot overwrite each o
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    """On one line, but for the lines of options with which a refusal may end."""
+    print(*map(printable, re.split(r"\n(?=--[a-z])", message)), sep="\n", file=sys.stderr)
 
 
 @contextmanager

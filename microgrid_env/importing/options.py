@@ -25,7 +25,7 @@ class ReadOptions:
         time_columns: The headers of the columns that hold the time.
         decimal: "point" or "comma", for numbers such as 1,234.
         encoding: The code page of text with no byte-order mark.
-        sheet: The sheet to read, in a workbook that has several.
+        sheet: The sheet of a workbook, or the number of a table in a file that has several.
     """
 
     timezone: str | None = None

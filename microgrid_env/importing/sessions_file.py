@@ -8,8 +8,13 @@ import pandas as pd
 from microgrid_env.errors import InputError
 from microgrid_env.importing.options import ReadOptions
 from microgrid_env.importing.tables.table import read_numbers
-from microgrid_env.importing.times.parsing import DAY, find_date_order, parse_stamps, split_stamps
-from microgrid_env.importing.times.to_utc import utc_readings
+from microgrid_env.importing.times.parsing import (
+    DAY,
+    find_date_order,
+    parse_stamps,
+    split_stamps,
+    utc_readings,
+)
 from microgrid_env.importing.times.zone_names import parse_timezone
 
 _TIMES = ("plug_in", "plug_out")

@@ -35,9 +35,14 @@ class Period(Section):
     days: Literal["all", "weekdays", "weekends"] = Field(
         default="all", description="all, weekdays or weekends"
     )
-    months: tuple[int, ...] = Field(default=(), description="From 1 to 12. Left out: all")
+    months: tuple[int, ...] = Field(default=(), description="From 1 to 12. Empty or left out: all")
 
     rare: ClassVar[tuple[str, ...]] = ("months",)
+
+    @field_validator("days", mode="before")
+    @classmethod
+    def _in_any_case(cls, days: Any) -> Any:
+        return days.strip().lower() if isinstance(days, str) else days
 
     @field_validator("months", mode="before")
     @classmethod
@@ -148,6 +153,7 @@ class Tariff(Section):
     peak: PeakCharge | None = Field(default=None, description="A charge on each month's highest import")
 
     rare = ("standing_charge_per_day",)
+    assumed = ("export_price",)
 
     @property
     def published_minutes(self) -> dict[str, int]:

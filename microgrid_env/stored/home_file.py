@@ -1,6 +1,7 @@
 """Reading a home: a preset's name, or a TOML file."""
 
 import difflib
+import re
 import tomllib
 import typing
 from os import PathLike
@@ -28,7 +29,7 @@ def load_home(home: str | Path | Home = "paper") -> Home:
     if not Path(home).suffix and not Path(home).exists():
         raise InputError(f"There is no home {str(home)!r}. Choose from {', '.join(PRESETS)}, or a TOML file.")
     try:
-        tables = tomllib.loads(read_text(home))
+        tables = tomllib.loads(_with_plain_spaces(read_text(home)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{home}: is not valid TOML: {error}. Numbers take a decimal point, and text takes straight "
@@ -37,6 +38,11 @@ def load_home(home: str | Path | Home = "paper") -> Home:
     if "format" not in tables:
         raise InputError(f"{home}: has no format version. Put `format = {HOME_FORMAT}` on its first line.")
     return home_from_tables(tables, str(home))
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text that was copied from a page or a mail has spaces that look plain, and that TOML refuses."""
+    return re.sub(r"[^\S\n\t]", " ", text).replace("\u200b", "")
 
 
 def home_from_tables(tables: dict[str, Any], origin: str) -> Home:

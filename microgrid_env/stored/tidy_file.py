@@ -19,6 +19,25 @@ def write_tidy(series: Series, path: str | Path) -> None:
     write_atomically(path, frame.to_csv(index_label="time", lineterminator="\n"))
 
 
+def describe_losses(series: Series) -> list[str]:
+    """What the series knows, and its tidy file will not."""
+    facts = {
+        f"its currency, {series.currency}": series.currency,
+        "the size of its array": series.pv_peak_kw,
+        "that it is a typical year": series.typical_year,
+    }
+    lost = [fact for fact, is_known in facts.items() if is_known]
+    offset = series.irradiance_offset
+    if offset is not None and offset != series.step / 2:
+        minutes, middle = (time.total_seconds() / 60 for time in (offset, series.step / 2))
+        lost.append(
+            f"that its irradiance was sampled {minutes:.0f} min into each step and not {middle:g}, which can "
+            "move the yield of an east or west roof by several percent"
+        )
+    remedy = "Give `backtest` and `size` the export itself."
+    return [f"The tidy file does not keep {', nor '.join(lost)}. {remedy}"] if lost else []
+
+
 def describe(series: Series) -> list[str]:
     """Lines that say what was understood: source, period, step, zone, totals, gaps and repairs."""
     frame = series.frame

@@ -43,8 +43,8 @@ def test_convert_writes_the_tidy_file_and_says_what_it_understood(microgrid, exp
 
 def test_a_doubt_gives_one_message_and_no_file(microgrid, export, tmp_path):
     result = microgrid("convert", export, "--out", tmp_path / "tidy.csv")
-    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
-    assert "--date-order" in result.stderr
+    assert (result.returncode, result.stdout) == (2, "")
+    assert result.stderr.splitlines()[1:] == ["--date-order day-first", "--date-order month-first"]
     assert not (tmp_path / "tidy.csv").exists()
 
 

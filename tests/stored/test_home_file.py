@@ -100,3 +100,22 @@ def test_the_short_file_names_what_is_absent_and_each_comment_works(tmp_path):
     assert all(
         [home.car, home.cooler, home.inverter.ac_limit_kw, home.tariff.peak, home.grid.outages.per_year]
     )
+
+
+PERIOD = '[[tariff.import_price.periods]]\nstart = "07:00"\nend = "09:00"\nper_kwh = 1\ndays = "weekdays"\n'
+
+
+@pytest.mark.parametrize(
+    ("plain", "typed"),
+    [
+        (" ", "\xa0"),
+        (" = ", "\u202f=\u200b "),
+        ("weekdays", "WEEKDAYS"),
+        ('days = "', 'months = []\ndays = "'),
+    ],
+    ids=["non-breaking spaces", "thin spaces", "capitals", "no months, as --every-key writes it"],
+)
+def test_a_home_as_it_was_typed_or_pasted(plain, typed, tmp_path):
+    (tmp_path / "plain.toml").write_text(SMALLEST + PERIOD, encoding="utf-8")
+    (tmp_path / "typed.toml").write_text((SMALLEST + PERIOD).replace(plain, typed), encoding="utf-8")
+    assert mg.load_home(tmp_path / "typed.toml") == mg.load_home(tmp_path / "plain.toml")

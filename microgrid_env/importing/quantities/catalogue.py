@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from microgrid_env.importing.tables.cells import key
@@ -98,11 +99,12 @@ _UNIT_NAMES = {name for units, _ in _UNITS.values() for name in units} - {"", "s
 # A header is understood only if every word in it is known: "Heat pump consumption" is not the load.
 _FILLER = re.compile(
     r"total|energy|energie|power|electricity|electric|electrical|active|ac|average|avg|mean|value|in|the"
-    r"|sensor|meter|tariff?|agile|unit|inc|incl|vat|t?\d+|register|reading|cumulative|lifetime|counter"
+    r"|interval|sensor|meter|tariff?|agile|unit|inc|incl|vat|t?\d+|register|reading|cumulative|lifetime|counter"
 )
 _HOME = "(house|home|household|site)"
 _WORDS = {
-    "import_price": r"((import|buy|purchase|spot|day_ahead)_)?(price|prix|preis|prijs)|import_rate",
+    "import_price": r"((import|buy|purchase|spot|day_ahead)_)?(price|prix|preis|prijs)|import_rate"
+    rf"|(spot|day_ahead)_price_({'|'.join(_CODES.split())})",
     "export_price": r"(export|sell|feed)_(price|rate)",
     "load_kw": rf"({_HOME}_)?(load|demand|consumption|consumed|usage|use|verbrauch|verbruik|consommation)",
     "pv_kw": r"(pv|solar|solar_pv)(_(production|produced|generation|generated|yield|output))?"
@@ -115,17 +117,17 @@ _WORDS = {
     "window_gain_kw": r"window_gain",
     "wall_gain_kw": r"wall_gain",
     "outdoor_c": r"(outdoor|outside|ambient|external)(_air)?(_temp|_temperature)?|(air_)?(temp|temperature)"
-    r"|temp_air",
+    r"|temp_air|dry_bulb(_temperature)?",
     "ghi_wm2": r"ghi|global_horizontal(_irradiance|_radiation)?",
     "dhi_wm2": r"dhi|diffuse(_horizontal)?(_irradiance|_radiation)?",
     "dni_wm2": r"dni|direct_normal(_irradiance|_radiation)?",
     "poa_wm2": r"poa(_global|_irradiance)?|plane_of_array(_irradiance)?",
-    "wind_ms": r"wind(_speed)?",
+    "wind_ms": r"wind(_speed)?|wspd",
     "grid_up": r"grid_up",
 }
 _WORDS |= {name: f"({_WORDS[of]})_forecast" for name, of in FORECASTS.items()}
 _REGISTER_WORDS = {"register", "cumulative", "lifetime", "counter"}
-_SIGNS = str.maketrans({"€": "eur ", "£": "gbp ", "$": "dollar ", "¢": "c ", "ø": "o", "º": " "})
+_SIGNS = str.maketrans({"€": "eur ", "£": "gbp ", "$": "dollar ", "¢": "c ", "ø": "o", "º": " ", "℃": " c"})
 
 
 def parse_unit(text: str, column: str) -> Unit | None:
@@ -141,13 +143,28 @@ def is_unit(text: str) -> bool:
     return "".join(_words(text)) in _UNIT_NAMES
 
 
+def is_price_unit(unit: str) -> bool:
+    return unit in _PRICE_UNITS
+
+
+def is_filler(word: str) -> bool:
+    return bool(_FILLER.fullmatch(word))
+
+
+def currency_named(text: str) -> str | None:
+    """The ISO code that one of the text's words is or stands for."""
+    return next((word.upper() for word in _words(text) if word in _CODES.split()), None)
+
+
+@lru_cache(maxsize=4096)
 def split_header(header: str) -> tuple[str, str]:
     """A header's name and unit as keys: "Price [EUR/MWh]" gives ("price", "eurmwh")."""
     words = _words(header)
-    for length in (3, 2, 1):
-        for start in range(len(words) - length, -1, -1):
-            if (unit := "".join(words[start : start + length])) in _UNIT_NAMES:
-                return "_".join(words[:start] + words[start + length :]), unit
+    spans = [(start, start + length) for length in (3, 2, 1) for start in range(len(words) - length, -1, -1)]
+    found = [(start, end) for start, end in spans if "".join(words[start:end]) in _UNIT_NAMES]
+    # In "Energy Wh (C)", the lone letter is a phase.
+    for start, end in sorted(found, key=lambda span: "".join(words[span[0] : span[1]]) in tuple("cfk")):
+        return "_".join(words[:start] + words[end:]), "".join(words[start:end])
     return "_".join(words), ""
 
 
@@ -167,5 +184,5 @@ def names_register(name: str) -> bool:
 def _words(text: str) -> list[str]:
     # A spreadsheet that took UTF-8 for Windows-1252 leaves "Â°C" and "â‚¬".
     text = text.replace("â‚¬", "€").replace("Â", "").translate(_SIGNS)
-    text = re.sub(r"(?<=[a-z]{2})(?=kWh?$)|(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=kWh?$)|(?<=[a-z]{2})(?=[A-Z][a-z]{2}|[A-Z]{3})", " ", text)
     return key(unicodedata.normalize("NFKC", text)).split("_")

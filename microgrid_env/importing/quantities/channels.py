@@ -1,16 +1,16 @@
-"""Which cells of a table hold which quantity, and in what unit."""
+"""Which candidates hold which quantity, and in what unit."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.choices import ColumnError
 from microgrid_env.importing.messages import quote
 from microgrid_env.importing.quantities import catalogue
+from microgrid_env.importing.quantities.candidates import Candidate
 from microgrid_env.importing.quantities.catalogue import (
     POWERS,
     PRICES,
@@ -19,26 +19,16 @@ from microgrid_env.importing.quantities.catalogue import (
     parse_unit,
     split_header,
 )
-from microgrid_env.importing.quantities.column_option import Naming, example_entry, parse_naming
+from microgrid_env.importing.quantities.column_option import Naming
+from microgrid_env.importing.quantities.currencies import currency_beside, unit_by_size
+from microgrid_env.importing.quantities.hints import METER_ID, hint_in
 from microgrid_env.importing.sources.catalogue import Source
-from microgrid_env.importing.tables.cells import MISSING, is_number, key
-from microgrid_env.importing.tables.table import Table
+from microgrid_env.importing.tables.cells import key, spaced_key
+from microgrid_env.importing.tables.table import Table, as_ones_and_zeros
 from microgrid_env.importing.times.columns import TIME_WORD
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A column of a wide table, or the rows of a long one that share a label."""
-
-    header: str
-    position: int | None
-    rows: np.ndarray | None
-    cells: pd.Series
-    unit: str = ""
-    part: str = ""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
     """Cells that hold one quantity in one unit. `rows` is None for all the table's rows."""
 
@@ -47,10 +37,11 @@ class Channel:
     cells: pd.Series
     column: str
     unit: Unit
-    part: str = ""
-    entry: str | None = None  # The `--column` entry that named it.
-    unit_given: bool = False
+    candidate: Candidate
+    entry: str | None = None  # The `--column` entry that named it, and it alone.
+    given_unit: str = ""
     unit_assumed: bool = False
+    scales: np.ndarray | None = None  # From each cell's own unit to `unit`, where they differ.
 
     @property
     def name(self) -> str:
@@ -58,123 +49,147 @@ class Channel:
 
 
 def find_channels(
-    table: Table, source: Source, time_positions: tuple[int, ...], entries: tuple[str, ...], notes: list[str]
-) -> tuple[list[Channel], set[str]]:
-    """The channels to read, and the `--column` entries that named something in this file."""
-    namings = [parse_naming(entry) for entry in entries]
-    found = _labelled_rows(table, source) if source.label_columns else _columns(table, time_positions)
-    channels, unread, used = [], [], set()
-    for candidate in found:
-        own = [n for n in namings if n.names(candidate.header, candidate.position, table.path)]
-        used |= {naming.entry for naming in own}
-        # An entry that also names the file is the longer one, and wins.
-        naming = max(own, key=lambda naming: len(naming.header), default=None)
-        if all(cell.lower() in MISSING for cell in candidate.cells):
-            if naming or _described(candidate.header, source)[0]:
+    table: Table,
+    source: Source,
+    candidates: list[Candidate],
+    namings: dict[Candidate, Naming],
+    notes: list[str],
+) -> list[Channel]:
+    channels, unread = [], []
+    for candidate in candidates:
+        naming = namings.get(candidate)
+        column, usual_unit = described(candidate, table, source)
+        column = naming.column if naming else column
+        if candidate.is_empty:
+            if column:
                 notes.append(f"{quote(candidate.header)} has no values, and is left out.")
-        elif channel := _channel(candidate, naming, source, table.path):
-            channels.append(channel)
-        elif not naming and any(map(is_number, candidate.cells.iloc[:2000])):
+        elif column:
+            channels.append(_channel(candidate, column, usual_unit, naming, table, source, notes))
+        elif not naming and candidate.has_numbers:
             unread.append(candidate)
-    # A header row with no word for time may be a line of the preamble, which must not be shown.
-    shown = bool(source.signature or channels) or any(TIME_WORD.search(key(h)) for h in table.headers)
+    shown = bool(channels) or any(c.label for c in unread) or has_true_header(table, source)
     names = list(dict.fromkeys(c.header if shown else str((c.position or 0) + 1) for c in unread))
+    listed = ", ".join(map(quote, names[:20]))
+    if not channels and not names:
+        raise ColumnError(f"{table.path}: has stamps, but no column of numbers is left to read.")
     if not channels:
-        raise _nothing_understood(names, table.path)
+        raise ColumnError(f"{table.path}: cannot tell what these columns hold: {listed}.")
     if names:
-        notes.append(f"Not read: {', '.join(map(quote, names[:20]))}. To read one, name it with --column.")
-    return channels, used
+        notes.append(f"Not read: {listed}. To read one, name it with --column.")
+    return channels
 
 
-def _columns(table: Table, time_positions: tuple[int, ...]) -> Iterator[Candidate]:
-    unit_position = table.find("units?")
-    units = [] if unit_position is None else [unit for unit in table.column(unit_position).unique() if unit]
-    for position, header in enumerate(table.headers):
-        if position not in time_positions:
-            unit = " and ".join(units[:3])
-            yield Candidate(header or str(position + 1), position, None, table.column(position), unit)
-
-
-def _labelled_rows(table: Table, source: Source) -> Iterator[Candidate]:
-    cells = table.named(source.value_column)
-    if source.zero_when and (status := table.find(source.zero_when[0])) is not None:
-        zeros = [
-            text for text in table.column(status).unique() if re.fullmatch(source.zero_when[1], key(text))
-        ]
-        cells = cells.mask(table.column(status).isin(zeros).to_numpy() & (cells == "").to_numpy(), "0")
-    blank = np.full(len(cells), "", object)
-    extras = (
-        table.find(pattern) if pattern else None for pattern in (source.unit_column, source.part_column)
+def has_true_header(table: Table, source: Source) -> bool:
+    """A header row with no word for time, unit or quantity may be a private line of the preamble."""
+    return bool(source.signature) or any(
+        TIME_WORD.search(key(header)) or len(split_header(header)[1]) > 1 or hint_in(header).meaning
+        for header in table.headers
     )
-    keys = [table.named(pattern).to_numpy() for pattern in source.label_columns]
-    keys += [blank if position is None else table.column(position).to_numpy() for position in extras]
-    for (*labels, unit, part), rows in cells.groupby(keys, sort=True).indices.items():
-        yield Candidate(" ".join(labels).strip(), None, rows, cells.iloc[rows], unit, part)
 
 
-def _channel(candidate: Candidate, naming: Naming | None, source: Source, path: Path) -> Channel | None:
-    name, stated_unit = split_header(candidate.header)
-    column, usual_unit = _described(candidate.header, source)
-    if naming:
-        column = naming.column
-    if column is None:
-        return None
-    given_unit = naming.unit if naming else ""
-    text = given_unit or usual_unit or stated_unit or candidate.unit
-    if not text and column in PRICES and name == column:
-        text = "per kWh"  # The tidy form.
+def is_a_meters_file(table: Table) -> bool:
+    """Whether a column names a grid meter, which knows only import and export."""
+    return any(METER_ID.fullmatch(spaced_key(header)) for header in table.headers)
+
+
+def is_loose_word(name: str) -> bool:
+    """Whether a load is called only consumption or usage, as a meter's import also is."""
+    return not re.search("load|demand|home|house|site", name)
+
+
+def described(candidate: Candidate, table: Table, source: Source) -> tuple[str | None, str]:
+    """The tidy column and any unit that the source, or else the header's words, leave beyond doubt."""
+    header = candidate.column_header or candidate.header
+    if source.columns is not None:
+        for pattern, meaning in source.columns.items():
+            if re.fullmatch(pattern, split_header(header)[0]) or re.fullmatch(pattern, key(header)):
+                quantity, _, unit = meaning.partition(":")
+                return QUANTITIES[quantity], unit
+        return None, ""
+    if candidate.label:
+        if candidate.hint.is_foreign or candidate.hint.is_inner:
+            return None, ""
+        header = candidate.header if hint_in(candidate.label).meaning else header
+    name = split_header(header)[0]
+    column = catalogue.column_named(name)
+    if column == "load_kw" and is_loose_word(name) and is_a_meters_file(table):
+        return "import_kw", ""
+    # A meter's "production" is what it feeds in, or what a second meter at the panels counts.
+    is_doubtful = candidate.label and column == "pv_kw" and candidate.hint.meaning == "production"
+    return None if is_doubtful else column, ""
+
+
+def _channel(
+    candidate: Candidate,
+    column: str,
+    usual_unit: str,
+    naming: Naming | None,
+    table: Table,
+    source: Source,
+    notes: list[str],
+) -> Channel:
+    name, given_unit = split_header(candidate.header)[0], naming.unit if naming else ""
+    stated = candidate.stated_unit
+    if usual_unit and parse_unit(stated, column) is None:
+        stated = usual_unit
+    text = given_unit or stated
+    currency = currency_beside(table, candidate) if column in PRICES else None
+    if column in PRICES and not given_unit and parse_unit(text, column) is None:
+        text = _price_unit(candidate, column, currency, notes) or text
     assumed = not text and column in POWERS and "power" not in name and bool(source.assumed_unit)
     unit = parse_unit(source.assumed_unit if assumed else text, column)
     if unit is None:
-        raise _no_unit(candidate.header, column, text, path)
+        cause = f"has the unit {quote(text)}, which does not fit {column}" if text else "has no known unit"
+        raise ColumnError(f"{table.path}: {quote(candidate.header)} {cause}.", candidate.header)
     if unit.kind == "energy" and (
         source.stamps == "state" or (catalogue.names_register(name) and not given_unit)
     ):
         if column not in POWERS:
-            raise _no_unit(candidate.header, column, "running total", path)
+            message = f"{table.path}: {quote(candidate.header)} is a running total, which {column} cannot be."
+            raise ColumnError(message, candidate.header)
         unit = replace(unit, kind="register")
     if given_unit.startswith("-"):
         unit = replace(unit, factor=-unit.factor)
-    entry = naming.entry if naming else None
+    if currency and not (given_unit and unit.currency):
+        if unit.currency not in (None, currency):
+            notes.append(f"The header says {unit.currency}, but every row says {currency}, which is taken.")
+        unit = replace(unit, currency=currency)
     return Channel(
         candidate.header,
         candidate.rows,
-        candidate.cells,
+        as_ones_and_zeros(candidate.cells) if column == "grid_up" else candidate.cells,
         column,
         unit,
-        candidate.part,
-        entry,
-        bool(given_unit),
+        candidate,
+        naming.entry if naming and not naming.is_broad else None,
+        given_unit,
         assumed,
+        _scales(candidate, column, table),
     )
 
 
-def _described(header: str, source: Source) -> tuple[str | None, str]:
-    """The tidy column and any unit that the source, or else the header's words, give."""
-    name = split_header(header)[0]
-    if source.columns is None:
-        return catalogue.column_named(name), ""
-    for pattern, meaning in source.columns.items():
-        if re.fullmatch(pattern, name) or re.fullmatch(pattern, key(header)):
-            quantity, _, unit = meaning.partition(":")
-            return QUANTITIES[quantity], unit
-    return None, ""
+def _price_unit(candidate: Candidate, column: str, currency: str | None, notes: list[str]) -> str:
+    name = split_header(candidate.header)[0]
+    if name == column:
+        return "per kWh"  # The tidy form.
+    currency = currency or catalogue.currency_named(candidate.header)
+    if not currency or np.isnan(candidate.numbers).all():
+        return ""
+    unit = unit_by_size(currency, candidate.numbers)
+    notes.append(f"{quote(candidate.header)} states only its currency. By its size, it is read as {unit}.")
+    return unit
 
 
-def _no_unit(header: str, column: str, stated: str, path: Path) -> InputError:
-    units = catalogue.usual_units(column)
-    cause = f"has the unit {quote(stated)}, which does not fit {column}" if stated else "has no known unit"
-    return InputError(
-        f"{path}: {quote(header)} {cause}. Give it, as in {example_entry(header, column, units[0])} "
-        f"(or {', '.join(units[1:])}), or leave it out with --column {quote(f'{header}=ignore', limit=200)}."
-    )
-
-
-def _nothing_understood(names: list[str], path: Path) -> InputError:
-    if not names:
-        return InputError(f"{path}: has stamps, but no column of numbers is left to read. Export it again.")
-    return InputError(
-        f"{path}: cannot tell what these columns hold: {', '.join(map(quote, names[:20]))}. Say so for each "
-        f"one that you need, as in {example_entry(names[0], 'load_kw', 'kWh')}. The quantities are "
-        f"{', '.join(QUANTITIES)}."
-    )
+def _scales(candidate: Candidate, column: str, table: Table) -> np.ndarray | None:
+    if candidate.row_units is None or candidate.row_units.nunique() == 1:
+        return None
+    usual, scales = parse_unit(candidate.unit, column), {}
+    for line, text in candidate.row_units.drop_duplicates().items():
+        own = parse_unit(text, column)
+        if not usual or not own or replace(own, factor=1) != replace(usual, factor=1):
+            raise InputError(
+                f"{table.path}, line {line}: {quote(candidate.header)} is in {quote(text)} here, and mostly "
+                f"in {quote(candidate.unit)}. Keep one kind of unit in the column."
+            )
+        scales[text] = own.factor / usual.factor
+    return candidate.row_units.map(scales).to_numpy(float)

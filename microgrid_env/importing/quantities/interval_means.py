@@ -7,21 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.choices import ColumnError
 from microgrid_env.importing.messages import counted
 from microgrid_env.importing.quantities.catalogue import PRICES, split_header
 from microgrid_env.importing.quantities.channels import Channel
-from microgrid_env.importing.quantities.column_option import example_entry
 from microgrid_env.importing.quantities.plausibility import check_kind, within_limits
 from microgrid_env.importing.quantities.registers import MAX_POWER_KW, register_power
 from microgrid_env.importing.series.resampling import Intervals
-from microgrid_env.importing.times.columns import RowTimes
-from microgrid_env.importing.times.parsing import DAY, HOUR, show_duration, show_time
+from microgrid_env.importing.times.extent import coarse_totals, kind_of_totals
+from microgrid_env.importing.times.parsing import DAY, HOUR, show_time
 from microgrid_env.importing.times.row_lengths import (
     common_step,
     row_lengths,
     step_for_readings,
     without_jitter,
 )
+from microgrid_env.importing.times.row_times import RowTimes
 from microgrid_env.importing.times.to_utc import Placed, place_rows
 from microgrid_env.importing.times.zone_and_end import Timing
 
@@ -118,10 +119,7 @@ def _require_detail(spacing_ms: np.ndarray, path: Path) -> None:
             f"{path}: has values for one time only, which gives no step. Export a longer period."
         )
     if (usual_ms := np.median(spacing_ms)) > DAY / 2:
-        raise InputError(
-            f"{path}: has a row about every {show_duration(usual_ms)}, which does not show the course of a "
-            "day. Export hourly or finer data."
-        )
+        raise coarse_totals(path, kind_of_totals(usual_ms))
 
 
 def _register_track(
@@ -142,8 +140,6 @@ def _register_track(
     moving_kw = power.means[power.means != 0]
     # One leap may be a change of meter. When most are too fast, the unit is wrong.
     if np.count_nonzero(~(moving_kw < MAX_POWER_KW / 2)) > len(moving_kw) / 2:
-        raise InputError(
-            f"{path}: {channel.name} moves too fast for a home's register in its unit. "
-            f"Give the true one, as in {example_entry(channel.header, channel.column, 'Wh-register')}."
-        )
+        message = f"{path}: {channel.name} moves too fast for a home's register in its unit."
+        raise ColumnError(message, channel.candidate.header)
     return Track(channel, power, step_ms)

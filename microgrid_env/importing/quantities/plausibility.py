@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microgrid_env.errors import InputError
+from microgrid_env.importing.choices import ColumnError
 from microgrid_env.importing.messages import counted
 from microgrid_env.importing.quantities.catalogue import (
     GRID,
@@ -13,13 +13,19 @@ from microgrid_env.importing.quantities.catalogue import (
     POWERS,
     PRICES,
     TEMPERATURES,
-    usual_units,
+    Unit,
+    currency_named,
+    parse_unit,
 )
 from microgrid_env.importing.quantities.channels import Channel
 from microgrid_env.importing.quantities.column_option import example_entry
+from microgrid_env.importing.quantities.courses import Course
 from microgrid_env.importing.quantities.registers import MAX_POWER_KW
 from microgrid_env.importing.times.parsing import DAY, show_duration
+from microgrid_env.model.currencies import PER_EURO
 
+# A home's usual mean power, and the bounds beyond which a mean is absurd for one.
+USUAL_KW, LEAST_KW, MOST_KW = 0.5, 0.004, MAX_POWER_KW / 2
 # Beyond these, a value is a logger's mark for "missing", such as -999 or 9999.
 _LIMITS = {
     **dict.fromkeys((*POWERS, GRID), (-900.0, 900.0)),
@@ -31,55 +37,109 @@ _LIMITS = {
 }
 
 
-def _entry(channel: Channel, unit: str) -> str:
-    return example_entry(channel.header, channel.column, unit)
+def unit_name(unit: Unit) -> str:
+    """Of a power or an energy."""
+    power = {1e-3: "W", 1e3: "MW"}.get(abs(unit.factor), "kW")
+    return power + {"mean": "", "energy": "h", "register": "h-register"}[unit.kind]
 
 
-def _unit_name(channel: Channel) -> str:
-    power = {1e-3: "W", 1e3: "MW"}.get(abs(channel.unit.factor), "kW")
-    return power + {"mean": "", "energy": "h", "register": "h-register"}[channel.unit.kind]
+def _doubt(channel: Channel, cause: str, path: Path) -> ColumnError:
+    return ColumnError(f"{path}: {channel.name} {cause}", channel.candidate.header)
 
 
 def check_kind(
     channel: Channel, time_ms: np.ndarray, values: np.ndarray, path: Path, notes: list[str]
 ) -> None:
-    """Refuse a running total that is headed as energy for each row, and the reverse."""
-    known = values[~np.isnan(values)]
+    """Refuse a running total that is taken as each row's own, the reverse, and an absurd given unit."""
+    if channel.column in PRICES and channel.given_unit:
+        _check_given_price(channel, values, path, notes)
+    if channel.column not in (*POWERS, GRID):
+        return
+    known = ~np.isnan(values)
+    course = Course(time_ms[known], values[known])
     if channel.unit.kind == "register":
-        _require_rising(channel, known, path)
-    elif channel.unit.kind == "energy" and channel.column in POWERS and not channel.unit_given:
-        _require_not_rising(channel, known, time_ms[-1] - time_ms[0], path, notes)
+        _require_rising(channel, course.values, path)
+    elif channel.unit.kind == "energy" or channel.given_unit:
+        _require_not_rising(channel, course, path, notes)
+    if channel.given_unit:
+        _check_given_unit(channel, course, path, notes)
 
 
 def _require_rising(channel: Channel, readings_kwh: np.ndarray, path: Path) -> None:
     before, after = readings_kwh[:-1], readings_kwh[1:]
     # A fall to near zero is a reset, and a very small one is a dip.
-    falls = np.count_nonzero((after < before - 0.02 * np.abs(before)) & (after > before / 10))
-    if falls > max(3 if channel.unit_given else 1, np.count_nonzero(after > before) / 4):
-        raise InputError(
-            f"{path}: {channel.name} falls {falls:,} times, so it is not a running total of energy. "
-            f"Give its unit, as in {_entry(channel, 'W')}."
-        )
+    falls = np.count_nonzero((after < before - 0.02 * np.abs(before)) & (after > before / 5))
+    if falls > max(3 if channel.given_unit else 1, np.count_nonzero(after > before) / 4):
+        raise _doubt(channel, f"falls {falls:,} times, so it is not a running total of energy.", path)
 
 
-def _require_not_rising(
-    channel: Channel, energy_kwh: np.ndarray, span_ms: int, path: Path, notes: list[str]
-) -> None:
-    changes = np.diff(energy_kwh)
-    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
-    for_days = span_ms > DAY and rises >= 10
-    from_high = rises > 0 and np.median(energy_kwh) > 20 * max(1, changes.max())
-    as_register = _entry(channel, f"{_unit_name(channel)}-register")
-    if falls <= rises / 50 and (for_days or from_high):
-        raise InputError(
-            f"{path}: {channel.name} keeps rising, like a meter's running total. If it is one, give "
-            f"{as_register}. If it is each row's energy, give {_entry(channel, _unit_name(channel))}."
-        )
-    if rises >= 6 and falls <= rises / 5:
+def _require_not_rising(channel: Channel, course: Course, path: Path, notes: list[str]) -> None:
+    # In the file's own numbers, so that a wrong unit cannot hide it.
+    raw = Course(course.time_ms, course.values / channel.unit.factor)
+    stated = parse_unit(channel.candidate.stated_unit, channel.column)
+    is_contradicted = channel.given_unit and stated and stated.kind != channel.unit.kind
+    is_proven = raw.stands_high and raw.mostly_rises and raw.is_register
+    is_likely = course.is_register and channel.column != GRID
+    if is_proven or (is_likely and (is_contradicted or not channel.given_unit)):
+        course_words = "keeps rising" if raw.keeps_rising else "rises until it restarts"
+        raise _doubt(channel, f"{course_words}, like a meter's running total.", path)
+    if course.mostly_rises and channel.unit.kind == "energy" and channel.column != GRID:
+        as_register = example_entry(channel.header, channel.column, f"{unit_name(channel.unit)}-register")
         notes.append(
-            f"{channel.name} is read as each row's energy, but it mostly rises, like a counter that "
-            f"restarts every day. If it is one, give {as_register}."
+            f"{channel.name} is read as each row's energy, but it mostly rises, like a counter. If it is "
+            f"one, give {as_register}."
         )
+
+
+def _mean_kw(course: Course, unit: Unit, read_as: Unit) -> float:
+    """The mean size of the power, were the values that were read in one unit in another."""
+    flow = np.maximum(np.diff(course.values), 0) if read_as.kind == "register" else np.abs(course.values)
+    # A few marks for "missing", such as 9999, must not count.
+    usual = np.quantile(flow[flow > 0], 0.9, method="lower") if (flow > 0).any() else 0
+    size = float(np.minimum(flow, 5 * usual).mean()) if usual else 0.0
+    is_mean = unit.kind == "mean" and read_as.kind != "register"
+    return size * abs(unit.factor / read_as.factor) / (1 if is_mean else course.step_hours)
+
+
+def _check_given_unit(channel: Channel, course: Course, path: Path, notes: list[str]) -> None:
+    given, stated = channel.unit, parse_unit(channel.candidate.stated_unit, channel.column)
+    if not (given_kw := _mean_kw(course, given, given)):
+        return
+    as_given = f"As {unit_name(given)}, it comes to {_daily(given_kw)}"
+    if stated is None:
+        is_tiny = given_kw < LEAST_KW and channel.column in ("load_kw", GRID) and abs(given.factor) < 1
+        if given_kw > MOST_KW or is_tiny:
+            raise _doubt(channel, f"cannot be in that unit. {as_given}, which no home has.", path)
+        return
+    stated_kw = _mean_kw(course, stated, given)
+    if np.isclose(given_kw, stated_kw, rtol=0.01):
+        return
+    both = f"is in {unit_name(stated)} by the file, which comes to {_daily(stated_kw)}. {as_given}."
+    is_rescaled = abs(given.factor) != stated.factor
+    if is_rescaled and abs(np.log(stated_kw / USUAL_KW)) < abs(np.log(given_kw / USUAL_KW)):
+        raise _doubt(channel, both, path)
+    notes.append(f"{channel.name} {both} It is read as given: check that the file is wrong.")
+
+
+def _daily(mean_kw: float) -> str:
+    daily_kwh = 24 * mean_kw
+    return f"{daily_kwh:,.0f} kWh a day" if daily_kwh >= 100 else f"{daily_kwh:.3g} kWh a day"
+
+
+def _check_given_price(channel: Channel, prices: np.ndarray, path: Path, notes: list[str]) -> None:
+    given, stated = channel.unit, parse_unit(channel.candidate.stated_unit, channel.column)
+    named = stated.currency if stated else currency_named(channel.candidate.header)
+    if named and given.currency and named != given.currency:
+        raise _doubt(channel, f"is in {named} by the file, and not in {given.currency}.", path)
+    size = float(np.nanmean(np.abs(prices)))
+    as_given = f"As {channel.given_unit}, it is about {size:.3g} per kWh"
+    if not size or (stated and stated.factor == abs(given.factor)):
+        return
+    is_absurd = not 0.001 < size / PER_EURO.get(given.currency or named or "", 1) < 10
+    if is_absurd and (given.currency or stated):
+        raise _doubt(channel, f"cannot be in that unit. {as_given}, which no tariff is.", path)
+    said = f"is in {channel.candidate.stated_unit} by the file" if stated else "states no whole unit"
+    notes.append(f"{channel.name} {said}. {as_given}. Check that against a bill.")
 
 
 def within_limits(channel: Channel, means: np.ndarray, path: Path, notes: list[str]) -> np.ndarray:
@@ -92,10 +152,7 @@ def within_limits(channel: Channel, means: np.ndarray, path: Path, notes: list[s
         notes.append(f"{channel.name}: left empty {count}, beyond {low:g} to {high:g}.")
     means = np.where(impossible, np.nan, means)
     if channel.column in POWERS and np.nansum(means) < 0 and np.nanmin(means) < -0.05:
-        raise InputError(
-            f"{path}: {channel.name} is mostly negative. To turn its sign, give "
-            f"{_entry(channel, '-' + _unit_name(channel))}. If it is import minus export, name it as grid."
-        )
+        raise _doubt(channel, "is mostly negative. Its sign is turned, or it is a meter's net flow.", path)
     return means
 
 
@@ -104,13 +161,27 @@ def _require_fitting_unit(channel: Channel, means: np.ndarray, impossible: np.nd
     # One impossible value that recurs is a mark for "missing". Many different ones are a wrong unit.
     mostly_impossible = impossible.sum() > len(sizes) / 2 and len(np.unique(means[impossible])) > 1
     is_power = channel.column in (*POWERS, GRID)
-    too_large = is_power and not channel.unit_given and len(sizes) and np.median(sizes) > MAX_POWER_KW / 2
+    too_large = is_power and not channel.given_unit and len(sizes) and np.median(sizes) > MOST_KW
     if mostly_impossible or too_large:
-        units = ("W", "Wh", "kWh-register") if is_power else usual_units(channel.column)[::-1]
-        raise InputError(
-            f"{path}: {channel.name} gives {channel.column} of about {np.median(sizes):,.5g}, which no home "
-            f"has. Give its true unit, as in {_entry(channel, units[0])} (or {', '.join(units[1:])})."
-        )
+        cause = f"gives {channel.column} of about {np.median(sizes):,.5g}, which no home has."
+        raise _doubt(channel, f"{cause} That cannot be its true unit.", path)
+
+
+def describe_given_units(channels: list[Channel], frame: pd.DataFrame) -> list[str]:
+    """Where only the user's word gives the unit, the total that follows from it."""
+    columns = {
+        channel.column: channel.given_unit
+        for channel in channels
+        if channel.given_unit and parse_unit(channel.candidate.stated_unit, channel.column) is None
+    }
+    if GRID in columns:
+        columns |= dict.fromkeys(("import_kw", "export_kw"), columns[GRID])
+    return [
+        f"The file states no unit for {column}. As {unit}, it comes to {_daily(frame[column].mean())}. "
+        "Check that against a bill."
+        for column, unit in columns.items()
+        if column in POWERS and column in frame
+    ]
 
 
 def describe_doubts(frame: pd.DataFrame, step: pd.Timedelta) -> list[str]:

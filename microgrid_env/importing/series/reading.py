@@ -9,25 +9,31 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.messages import one_line, quote
+from microgrid_env.importing.choices import ColumnError, DoubtError
+from microgrid_env.importing.messages import counted, one_line, quote
+from microgrid_env.importing.offering.columns import column_doubt, require_nothing_missed
+from microgrid_env.importing.offering.trials import completed
 from microgrid_env.importing.options import ReadOptions
-from microgrid_env.importing.quantities.catalogue import GRID, IRRADIANCES, TIDY_COLUMNS, split_header
+from microgrid_env.importing.quantities.candidates import Candidate, find_candidates
+from microgrid_env.importing.quantities.catalogue import GRID, IRRADIANCES, split_header
 from microgrid_env.importing.quantities.channels import Channel, find_channels
+from microgrid_env.importing.quantities.column_option import match_namings
 from microgrid_env.importing.quantities.combining import combine_channels
-from microgrid_env.importing.quantities.interval_means import Track, read_tracks
-from microgrid_env.importing.quantities.plausibility import describe_doubts
-from microgrid_env.importing.series.resampling import Grid, Intervals, resample
+from microgrid_env.importing.quantities.plausibility import describe_doubts, describe_given_units
+from microgrid_env.importing.series.framing import tidy_frame
 from microgrid_env.importing.sources.catalogue import GENERIC, Source
 from microgrid_env.importing.sources.recognising import open_table
 from microgrid_env.importing.sources.stated import stated_number
-from microgrid_env.importing.tables.cells import MISSING, key
-from microgrid_env.importing.tables.decimals import find_decimal_mark, parse_numbers
+from microgrid_env.importing.tables.cells import key
+from microgrid_env.importing.tables.decimals import find_decimal_mark
+from microgrid_env.importing.tables.limits import within_memory
 from microgrid_env.importing.tables.table import Table
-from microgrid_env.importing.times.columns import RowTimes, read_times
-from microgrid_env.importing.times.parsing import MINUTE
+from microgrid_env.importing.times.counted import on_the_clock
 from microgrid_env.importing.times.row_lengths import most_common, sample_delay_ms
-from microgrid_env.importing.times.to_utc import NOMINAL_YEAR, on_nominal_year, without_strays
-from microgrid_env.importing.times.zone_and_end import Timing, settle_timing
+from microgrid_env.importing.times.row_times import RowTimes, read_times
+from microgrid_env.importing.times.to_utc import without_strays
+from microgrid_env.importing.times.typical_year import NOMINAL_YEAR, is_typical_year, on_nominal_year
+from microgrid_env.importing.times.zone_and_end import Timing, settle_marks, settle_zone
 
 __all__ = ["ReadOptions", "Series", "read_all", "read_series"]
 
@@ -67,10 +73,15 @@ class Series:
 
 
 def read_all(
-    paths: Sequence[str | Path], options: ReadOptions | None = None, *, default_timezone: str | None = None
+    paths: Sequence[str | Path],
+    options: ReadOptions | None = None,
+    *,
+    default_timezone: str | None = None,
+    default_currency: str | None = None,
 ) -> list[Series]:
     """Read each file, and refuse a `--column` entry that names nothing in any of them."""
-    series = [read_series(path, options, default_timezone=default_timezone) for path in paths]
+    readers = (_Reader(path, default_timezone, default_currency, len(paths) > 1) for path in paths)
+    series = [reader.read_or_ask(options or ReadOptions()) for reader in readers]
     for entry in options.columns if options else ():
         if not any(entry in one.used_entries for one in series):
             raise InputError(
@@ -81,38 +92,111 @@ def read_all(
 
 
 def read_series(
-    path: str | Path, options: ReadOptions | None = None, *, default_timezone: str | None = None
+    path: str | Path,
+    options: ReadOptions | None = None,
+    *,
+    default_timezone: str | None = None,
+    default_currency: str | None = None,
 ) -> Series:
     """Read an export or a tidy file. Raises `InputError` where it is wrong or leaves a doubt.
 
     `default_timezone` is for stamps whose zone neither the file, its source nor `options` gives.
+    `default_currency` picks among prices that the file gives in several.
     """
-    options = options or ReadOptions()
-    table, source = open_table(path, options)
-    notes = [*table.notes, *filter(None, [source.note])]
-    times = read_times(table, source, options, notes)
-    delay = None
+    return _Reader(path, default_timezone, default_currency).read_or_ask(options or ReadOptions())
+
+
+@dataclass(frozen=True)
+class _Parsed:
+    """What is known of a file before its zone and its columns are settled."""
+
+    table: Table
+    source: Source
+    times: RowTimes
+    candidates: list[Candidate]
+    notes: list[str]
+
+
+@dataclass
+class _Reader:
+    """Reads one file. It keeps what it has parsed, as each choice is tried before it is offered."""
+
+    path: str | Path
+    default_timezone: str | None
+    default_currency: str | None
+    is_one_of_several: bool = False
+    tables: dict[str | None, tuple[Table, Source]] = field(default_factory=dict)
+    parsed: dict[ReadOptions, _Parsed] = field(default_factory=dict)
+
+    def read_or_ask(self, options: ReadOptions) -> Series:
+        with within_memory(self.path):
+            try:
+                return self.read(options)
+            except DoubtError as doubt:
+                rows = max((len(table.cells) for table, _ in self.tables.values()), default=None)
+                raise completed(doubt, options, self.read, rows) from None
+
+    def read(self, options: ReadOptions) -> Series:
+        file = self._parse(replace(options, timezone=None, stamps=None, columns=()))
+        notes = list(file.notes)
+        timing = settle_zone(
+            file.table, file.source, file.times, options.timezone, self.default_timezone, notes
+        )
+        namings, used = match_namings(options.columns, file.candidates, file.table.path)
+        try:
+            channels = find_channels(file.table, file.source, file.candidates, namings, notes)
+            channels = combine_channels(channels, file.source, self.default_currency, file.table.path, notes)
+            require_nothing_missed(file.table, file.source, file.candidates, namings, channels)
+            return replace(_series(file, channels, timing, options, notes), used_entries=frozenset(used))
+        except ColumnError as error:
+            prefix = f"{file.table.path.name}:" * self.is_one_of_several
+            raise column_doubt(error, file.table, file.source, file.candidates, namings, prefix) from None
+
+    def _parse(self, options: ReadOptions) -> _Parsed:
+        if options.sheet not in self.tables:
+            self.tables = {options.sheet: open_table(self.path, options)}
+        if options not in self.parsed:
+            table, source = self.tables[options.sheet]
+            notes = [*table.notes, *filter(None, [source.note])]
+            table, times = read_times(table, source, options, notes)
+            candidates = find_candidates(table, source, times, options.decimal)
+            self.parsed = {options: _Parsed(table, source, times, candidates, notes)}
+        return self.parsed[options]
+
+
+def _series(
+    file: _Parsed, channels: list[Channel], timing: Timing, options: ReadOptions, notes: list[str]
+) -> Series:
+    table, source, times, delay = file.table, file.source, file.times, None
     if source.stamps == "sample":
         times, delay = _samples_as_steps(times, notes)
-    channels, used = find_channels(table, source, times.positions, options.columns, notes)
-    channels = combine_channels(channels, source, table.path, notes)
     is_tidy = source is GENERIC and all(key(channel.header) == channel.column for channel in channels)
-    timing = settle_timing(table, source, times, options, default_timezone, is_tidy, notes)
-    tracks = _tracks(table, source, channels, times, timing, options, notes)
-    frame, step = _frame(tracks, table.path, notes)
+    timing = settle_marks(timing, source, times, options.stamps, is_tidy, notes)
+    is_typical = (
+        source.typical_year or table.has_no_year or is_typical_year(times.stamps, timing.marks == "end")
+    )
+    if is_typical:
+        timing = timing.on_standard_time()
+    times, usable = _usable_rows(times, timing, is_typical, notes)
+    mark = find_decimal_mark(
+        (channel.cells for channel in channels),
+        table.path,
+        fallback={"point": ".", "comma": ","}.get(options.decimal or ""),
+        point_is_decimal=table.point_is_decimal,
+    )
+    frame, step = tidy_frame(channels, mark, times, usable, timing, notes)
     offset = _irradiance_offset(table, source, channels, frame, delay, notes)
     return Series(
         frame,
         step,
         "a tidy file" if is_tidy else source.name,
-        list(dict.fromkeys(notes + describe_doubts(frame, step))),
+        list(dict.fromkeys(notes + describe_given_units(channels, frame) + describe_doubts(frame, step))),
         currency=_currency(channels, table.path),
-        typical_year=source.typical_year,
+        typical_year=is_typical,
         pv_peak_kw=stated_number(table, source.pv_peak) if source.pv_peak and "pv_kw" in frame else None,
         name=one_line(table.path.name),
         clock=timing.description,
         origins={column: _headers_of(column, channels) for column in frame},
-        used_entries=frozenset(used),
         irradiance_offset=offset,
     )
 
@@ -140,101 +224,27 @@ def _irradiance_offset(
     return source.sampled_at(table, frame, notes) if source.sampled_at else delay
 
 
-def _tracks(
-    table: Table,
-    source: Source,
-    channels: list[Channel],
-    times: RowTimes,
-    timing: Timing,
-    options: ReadOptions,
-    notes: list[str],
-) -> list[Track]:
-    mark = find_decimal_mark(
-        (channel.cells for channel in channels),
-        table.path,
-        fallback={"point": ".", "comma": ","}.get(options.decimal or ""),
-        point_is_decimal=table.point_is_decimal,
-        remedy="Give --decimal comma or --decimal point.",
-    )
-    times, usable = _usable_rows(times, source, table.path, notes)
-    tracks = []
-    for group in [channels] if channels[0].rows is None else [[channel] for channel in channels]:
-        rows = np.arange(len(usable)) if group[0].rows is None else group[0].rows
-        kept = usable[rows]
-        if kept.any():
-            numbers = [parse_numbers(c.cells[kept], mark, table.path, MISSING) for c in group]
-            values = np.column_stack(
-                [c.unit.factor * n + c.unit.shift for c, n in zip(group, numbers, strict=True)]
-            )
-            tracks += read_tracks(group, values, times[rows[kept]], timing, notes)
-    if not tracks:
-        raise InputError(f"{table.path}: has no values in its period. Export it again.")
-    return tracks
-
-
 def _usable_rows(
-    times: RowTimes, source: Source, path: Path, notes: list[str]
+    times: RowTimes, timing: Timing, is_typical: bool, notes: list[str]
 ) -> tuple[RowTimes, np.ndarray]:
-    if not source.typical_year:
-        return times, without_strays(times, path, notes)
-    stamps, usable = on_nominal_year(times.stamps)
-    leap = "" if usable.all() else ", without 29 February"
-    notes.append(f"This is a typical year. Its months are laid on {NOMINAL_YEAR}{leap}.")
-    return replace(times, stamps=stamps), usable
-
-
-def _frame(tracks: list[Track], path: Path, notes: list[str]) -> tuple[pd.DataFrame, pd.Timedelta]:
-    grid = _grid(tracks, path)
-    columns: dict[str, np.ndarray] = {}
-    for track in tracks:
-        column, intervals = track.channel.column, track.intervals
-        if track.channel.unit.kind == "register":
-            intervals = _to_whole_steps(intervals, grid, notes)
-        means = resample(intervals, grid)
-        parts = _import_and_export(means, notes) if column == GRID else {column: means}
-        for name, values in parts.items():
-            columns[name] = columns.get(name, 0.0) + values
-    frame = pd.DataFrame({name: columns[name] for name in TIDY_COLUMNS if name in columns}, index=grid.index)
-    notes += [
-        f"{name} has no whole step of values, and is left out." for name in frame if frame[name].isna().all()
-    ]
-    frame = frame.dropna(axis="columns", how="all")
-    if frame.empty:
-        raise InputError(f"{path}: its values do not fill one whole step. Export a longer period.")
-    return frame, pd.Timedelta(milliseconds=grid.step_ms)
-
-
-def _grid(tracks: list[Track], path: Path) -> Grid:
-    step_ms = int(np.gcd.reduce([track.step_ms for track in tracks]))
-    # Hours in India start at half past in UTC, so the grid follows the rows where they agree.
-    phases_ms = tracks[0].intervals.start_ms % step_ms
-    phase_ms = most_common(phases_ms)
-    if phase_ms % MINUTE or (phases_ms == phase_ms).mean() <= 0.5:
-        phase_ms = 0
-    start_ms = min(track.intervals.start_ms[0] for track in tracks)
-    end_ms = max(track.intervals.end_ms[-1] for track in tracks)
-    return Grid.covering(start_ms, end_ms, step_ms, phase_ms, str(path))
-
-
-def _to_whole_steps(power: Intervals, grid: Grid, notes: list[str]) -> Intervals:
-    """Pad a register's first and last step, so that the total is its last reading minus its first."""
-    first_ms, last_ms = power.start_ms[0], power.end_ms[-1]
-    whole = Grid.covering(first_ms, last_ms, grid.step_ms, grid.first_ms, "").edges_ms
-    if (whole[0], whole[-1]) == (first_ms, last_ms):
-        return power
-    notes.append("A register's first and last step hold only the energy between its readings.")
-    return Intervals(
-        np.r_[whole[0], power.start_ms, last_ms],
-        np.r_[first_ms, power.end_ms, whole[-1]],
-        np.r_[0, power.means, 0],
-    )
-
-
-def _import_and_export(grid_kw: np.ndarray, notes: list[str]) -> dict[str, np.ndarray]:
-    if not (grid_kw < 0).any():
-        return {"import_kw": grid_kw}
-    notes.append("The meter's positive values are taken as import, and its negative ones as export.")
-    return {"import_kw": np.maximum(grid_kw, 0), "export_kw": np.maximum(-grid_kw, 0)}
+    if is_typical:
+        stamps, usable = on_nominal_year(times.stamps, timing.marks == "end")
+        ends = times.ends and replace(
+            times.ends, wall_ms=times.ends.wall_ms + stamps.wall_ms - times.stamps.wall_ms
+        )
+        leap = "" if usable.all() else ", without 29 February"
+        notes.append(f"This is a typical year. Its months are laid on {NOMINAL_YEAR}{leap}.")
+        return replace(times, stamps=stamps, ends=ends), usable
+    usable = without_strays(times, timing.path, notes)
+    if times.since_midnight_ms is None:
+        return times, usable
+    stamps, inside = on_the_clock(times.stamps, times.since_midnight_ms, timing.zone)
+    notes.append("The rows are numbered within their day, and the first begins at midnight.")
+    if not inside.all():
+        notes.append(
+            f"Left out {counted((~inside).sum(), 'value')} for a 25th hour that its day does not have."
+        )
+    return replace(times, stamps=stamps), usable & inside
 
 
 def _headers_of(column: str, channels: list[Channel]) -> list[str]:

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 import pandas as pd
 
-from microgrid_env.importing.sources import odd_shapes, sampling, stated
+from microgrid_env.importing.sources import layouts, odd_shapes, records, sampling, stated
 from microgrid_env.importing.tables.cells import key
+from microgrid_env.importing.tables.rows import Sheet
 from microgrid_env.importing.tables.table import Table
 
 
@@ -20,11 +22,13 @@ class Source:
         name: What the user is told the file is.
         signature: Patterns that all match in the header row, and in no other source's.
         headers: Names for the columns, where the row that `signature` matches has none.
+        records: Makes the table of a standard format that has no header row.
         reshape: Brings an unusual table to one row for each stamp.
         time_columns: The columns with the time. By default, any that hold dates or times of day.
         stamps: What a lone stamp marks. A "state" holds until the next row. A "sample" stands for the step
             in which it falls.
         timezone: The usual zone of stamps that carry none. `--timezone` outranks it.
+        has_fixed_clock: It never has summer time, so only a `--timezone` without it outranks `timezone`.
         stated_timezone: Reads a zone from the lines above the header. It outranks `--timezone`.
         date_order: The usual order, for dates that do not settle it.
         columns: "QUANTITY[:UNIT]" for a header without its unit. None reads headers by their words.
@@ -37,7 +41,7 @@ class Source:
         preceding: Columns that are means over the step before their stamp, unlike the others.
         instant: Columns of irradiance that were sampled at their stamp.
         sampled_at: Finds how long after each row's start its irradiance was sampled.
-        typical_year: The months come from different years.
+        typical_year: It is always one. Otherwise the stamps show it.
         pv_peak: The caption of the array's size in kW, in the lines above the header.
         note: What every user of this source should know.
     """
@@ -45,10 +49,12 @@ class Source:
     name: str
     signature: tuple[str, ...] = ()
     headers: tuple[str, ...] = ()
+    records: Callable[[Sheet], Table] | None = None
     reshape: Callable[[Table], Table] | None = None
     time_columns: str | None = None
     stamps: Literal["start", "end", "state", "sample"] | None = "start"
     timezone: str | None = None
+    has_fixed_clock: bool = False
     stated_timezone: Callable[[Table], str] | None = None
     date_order: str | None = None
     columns: Mapping[str, str] | None = field(default=None, hash=False)
@@ -67,8 +73,14 @@ class Source:
 
     def heads(self, cells: list[str]) -> bool:
         """Whether `cells` is this source's header row."""
-        keys = [key(cell).replace("k_wh", "kwh") for cell in cells[:50]]
+        keys = _keys(tuple(cells[:50]))
         return all(any(re.fullmatch(pattern, name) for name in keys) for pattern in self.signature)
+
+
+@lru_cache(maxsize=1)  # Each source is asked about the same row in turn.
+def _keys(cells: tuple[str, ...]) -> list[str]:
+    """Each cell's key. A line of fixed widths was cut at its spaces, so the whole row's key is there too."""
+    return [*(key(cell).replace("k_wh", "kwh") for cell in cells), "row_" + key(" ".join(cells)[:200])]
 
 
 GENERIC = Source("a table read by its headers", stamps=None)
@@ -84,6 +96,13 @@ _PVGIS_COLUMNS = {
 }
 _EPW_FIELDS = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "dry bulb", 13: "ghi", 14: "dni", 15: "dhi"}
 _EPW_FIELDS |= {21: "wind speed"}
+_NREL_COLUMNS = {
+    "ghi?": "ghi:W/m2",
+    "dni?": "dni:W/m2",
+    "dhi|df": "dhi:W/m2",
+    "temperature|tdry|dry_?bulb": "outdoor:C",
+    "wind_speed|wspd": "wind:m/s",
+}
 
 SOURCES = (
     Source(
@@ -118,6 +137,17 @@ SOURCES = (
         zero_when=("validation_status|validatiestatus", "no_consumption|geen_verbruik"),
     ),
     Source(
+        "NEM12",
+        signature=("200", r"[a-z]\d", "[km]?(wh|varh|vah)"),
+        records=records.nem12_table,
+        timezone="+10:00",
+        has_fixed_clock=True,
+        label_columns=("suffix",),
+        value_column="value",
+        part_column="suffix",
+        columns={r"e\d": "import", r"b\d": "export"},
+    ),
+    Source(
         "Octopus consumption",
         signature=("consumption_kwh", "start", "end"),
         date_order="day-first",
@@ -149,7 +179,7 @@ SOURCES = (
     Source(
         "Home Assistant energy dashboard",
         signature=("entity_id", "type", "unit"),
-        reshape=odd_shapes.times_across_as_rows,
+        reshape=layouts.times_across_as_rows,
         time_columns="time",
         label_columns=("type",),
         value_column="value",
@@ -164,9 +194,10 @@ SOURCES = (
     Source(
         "ENTSO-E day-ahead prices",
         signature=("mtu(_.*)?", "day_ahead_price.*"),
+        reshape=odd_shapes.first_auction,
         time_columns="mtu(_.*)?",
         date_order="day-first",
-        columns={"day_ahead_price": "import_price"},
+        columns={"day_ahead_price(_currency)?": "import_price"},
         note="These are wholesale prices, without a supplier's margin, network fees or taxes.",
     ),
     Source(
@@ -198,6 +229,33 @@ SOURCES = (
             "dhi": "dhi:Wh/m2",
             "wind_speed": "wind:m/s",
         },
+        typical_year=True,
+    ),
+    Source(
+        "NSRDB weather",
+        signature=("year", "month", "day", "hour", "minute", "ghi"),
+        stamps="sample",
+        stated_timezone=stated.nsrdb_timezone,
+        columns=_NREL_COLUMNS,
+    ),
+    Source(
+        "SAM weather",
+        signature=("year", "month", "day", "hour", "ghi?", "tdry"),
+        stated_timezone=stated.nsrdb_timezone,
+        columns=_NREL_COLUMNS,
+    ),
+    Source(
+        "TMY3 weather",
+        signature=("date_mm_dd_yyyy", "time_hh_mm", "ghi_w_m_?2"),
+        stamps="end",
+        stated_timezone=stated.tmy3_timezone,
+        columns=_NREL_COLUMNS,
+    ),
+    Source(
+        "TMY2 weather",
+        signature=(records.TMY2_STATION,),
+        records=records.tmy2_table,
+        columns=_NREL_COLUMNS,
         typical_year=True,
     ),
     Source(

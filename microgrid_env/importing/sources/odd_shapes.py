@@ -3,13 +3,12 @@
 import re
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import counted
 from microgrid_env.importing.sources.stated import is_pvgis_epw, preamble_fields
-from microgrid_env.importing.tables.cells import is_date
+from microgrid_env.importing.tables.cells import key
 from microgrid_env.importing.tables.table import Table
 
 
@@ -36,16 +35,16 @@ def green_button_electricity(table: Table) -> Table:
     return replace(table, cells=table.cells[electric], notes=table.notes + notes)
 
 
-def times_across_as_rows(table: Table) -> Table:
-    """One row for each filled cell of a table whose headers are stamps."""
-    stamped = np.array([is_date(header) for header in table.headers])
-    values = table.cells.to_numpy()[:, stamped]
-    rows, columns = np.nonzero(values != "")
-    if not len(rows):
-        raise InputError(f"{table.path}: has no values under dated columns. Export it again.")
-    times = np.array(table.headers, dtype=object)[stamped]
-    cells = table.cells.iloc[rows, ~stamped].assign(time=times[columns], value=values[rows, columns])
-    return replace(table, cells=cells)
+def first_auction(table: Table) -> Table:
+    """Some areas have a second, local auction. Suppliers bill by the first, which couples Europe."""
+    if (position := table.find("sequence")) is None:
+        return table
+    sequences = table.column(position)
+    later = sequences.isin([name for name in sequences.unique() if re.search("[2-9]$", key(name))]).to_numpy()
+    if later.all() or not later.any():
+        return table
+    note = f"Sequence 1, the main auction, is read. Left out {counted(later.sum(), 'row')} of later ones."
+    return replace(table, cells=table.cells[~later], notes=[*table.notes, note])
 
 
 def epw_hours(table: Table) -> Table:

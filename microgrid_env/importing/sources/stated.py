@@ -65,6 +65,12 @@ def tmy3_timezone(table: Table) -> str:
     return offset_name(hours[-1] * 60) if hours and hours[-1] is not None else ""
 
 
+def nsrdb_timezone(table: Table) -> str:
+    """The field "Time Zone" is that of the stamps, and "Local Time Zone" that of the site."""
+    hours = _number_in([preamble_fields(table).get("time_zone", "")], 0)
+    return "" if hours is None else offset_name(hours * 60)
+
+
 def open_meteo_timezone(table: Table) -> str:
     """Open-Meteo keeps one offset all year, even where it names a zone that has summer time."""
     seconds = preamble_fields(table).get("utc_offset_seconds", "")

@@ -2,13 +2,14 @@
 
 import codecs
 import gzip
+import re
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import quote
-
-MAX_BYTES = 2_000_000_000  # Ten years of one-minute rows take about 0.2 GB.
+from microgrid_env.importing.tables.limits import BLOCK_BYTES, require_size, within_memory
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -23,48 +24,65 @@ _FOREIGN_FORMATS = {
     b"%PDF": "a PDF document",
     b"PK\x03\x04": "a workbook or a zip archive",
     b"PAR1": "a Parquet file",
+    b"SQLite format 3": "an SQLite database",
+    b"\x00\x01\x00\x00Standard ": "an Access database",
+    b"\x89HDF": "an HDF5 or NetCDF file",
+    b"CDF\x01": "a NetCDF file",
+    b"PGDMP": "a PostgreSQL database dump",
 }
 
 
 def read_text(path: str | Path) -> str:
     """The file's text, with "\\n" for line ends and no byte-order mark."""
-    return decode(read_bytes(path), path)[0]
+    with within_memory(path):
+        for _ in read_blocks(path) if Path(path).is_file() else ():
+            pass  # Checks the size before anything is kept.
+        return decode(b"".join(read_blocks(path)), path)[0]
 
 
-def read_bytes(path: str | Path) -> bytes:
+def read_blocks(path: str | Path) -> Iterator[bytes]:
     """The file's content, unpacked if it is gzip."""
     path = Path(path)
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder. Name a file in it.")
-        require_size(path.stat().st_size, path)
+        require_size(path, size_bytes=path.stat().st_size)
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            blocks, size = [], 0
-            while block := stream.read(1 << 24):
+            size = 0
+            while block := stream.read(BLOCK_BYTES):
                 size += len(block)
-                require_size(size, path)
-                blocks.append(block)
+                require_size(path, size_bytes=size)
+                yield block
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check its name and folder.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip data is damaged or cut short. Download it again.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its name and rights.") from None
-    return b"".join(blocks)
 
 
-def require_size(size_bytes: int, path: str | Path) -> None:
-    if size_bytes > MAX_BYTES:
-        raise InputError(f"{path}: holds more than the limit of {MAX_BYTES / 1e9:g} GB. Split it by period.")
-
-
-def decode(content: bytes, path: str | Path, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text, and a note if its encoding was assumed. A byte-order mark outranks `encoding`."""
+def decode_piece(piece: bytes, start: bytes, path: str | Path) -> str:
+    """Roughly the text of a piece of the file that begins with `start`. Refuses one that is not text."""
     for magic, kind in _FOREIGN_FORMATS.items():
-        if content.startswith(magic):
-            raise InputError(f"{path}: is {kind}, not text. Save it as text (CSV, for a table).")
-    known = _marked_encoding(content) or encoding
+        if start.startswith(magic):
+            raise InputError(f"{path}: is {kind}, not text. Save or export it as text (CSV, for a table).")
+    if start[8:12] == b"DUCK":
+        raise InputError(f"{path}: is a DuckDB database, not text. Export its table as CSV.")
+    return _plain(piece.decode(_marked_encoding(start) or "utf-8", errors="replace"))
+
+
+def _plain(text: str) -> str:
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def decode(
+    content: bytes | bytearray, path: str | Path, encoding: str | None = None
+) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding was assumed. A byte-order mark outranks `encoding`."""
+    start = bytes(content[:400])
+    decode_piece(b"", start, path)
+    known = _marked_encoding(start) or encoding
     notes = []
     try:
         text = content.decode(known or "utf-8")
@@ -74,11 +92,18 @@ def decode(content: bytes, path: str | Path, encoding: str | None = None) -> tup
         if known:
             raise InputError(f"{path}: is not valid {known} text. Save it again as UTF-8.") from None
         # Digits and separators are the same in every code page, so only names can come out wrong.
-        text = content.decode("cp1252", errors="replace")
-        notes.append("Not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
+        page, name = ("mac_roman", "Mac Roman") if _is_from_a_mac(content) else ("cp1252", "Windows-1252")
+        text = content.decode(page, errors="replace")
+        notes.append(f"Not UTF-8, so read as {name}. If names look wrong, give --encoding.")
     if "\0" in text:
         raise InputError(f"{path}: holds binary data, not text. Export it again, or save it as UTF-8.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), notes
+    return _plain(text), notes
+
+
+def _is_from_a_mac(content: bytes | bytearray) -> bool:
+    """Excel for Mac ends lines with CR alone. Its space, degree, euro and accents are odd on Windows."""
+    start = content[:100_000]
+    return b"\n" not in start and bool(re.search(rb"\d\xca|\xa1[CF]|\xdb/|[a-z][\x87-\x90\x9a\x9f]", start))
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -1,8 +1,8 @@
 """The one table reader: a header and its rows, without the titles above and the notes below."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -10,14 +10,31 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.choices import DoubtError
 from microgrid_env.importing.messages import counted, quote
 from microgrid_env.importing.options import ReadOptions
-from microgrid_env.importing.tables.cells import MISSING, is_number, is_value, key, same_name
+from microgrid_env.importing.tables.cell_units import split_units
+from microgrid_env.importing.tables.cells import (
+    HEAD_ROWS,
+    TRUTHS,
+    Row,
+    is_missing,
+    is_number,
+    is_value,
+    key,
+    same_name,
+)
 from microgrid_env.importing.tables.decimals import find_decimal_mark, parse_numbers
-from microgrid_env.importing.tables.rows import Row, Sheet, read_sheet
+from microgrid_env.importing.tables.limits import require_size, within_memory
+from microgrid_env.importing.tables.rows import Sheet, read_sheet
 
-MAX_CELLS = 200_000_000
+# By the unit that ends a column's name: what a cell's own unit is worth in it.
+_CELL_UNITS = {"kw": {"kw": 1.0, "w": 1e-3}, "kwh": {"kwh": 1.0, "wh": 1e-3}, "c": {"c": 1.0}}
 _SUMMARY = re.compile(r"(grand_|sub_?)?(totals?|totaal|totale|sum|summe|somme|gesamt|average|mean)(_\D*)?")
+
+
+class EmptyTableError(InputError):
+    """A header has no rows under it."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,8 @@ class Table:
     cells: pd.DataFrame
     point_is_decimal: bool
     notes: list[str]
+    label_count: int = 0  # So many of the first columns describe a row, and hold no measurement.
+    has_no_year: bool = False
 
     @property
     def headers(self) -> list[str]:
@@ -65,8 +84,18 @@ def read_numbers(
     """
     wanted = list(dict.fromkeys([*required, *optional, *labels]))
     options = options or ReadOptions()
-    sheet = read_sheet(path, options.encoding)
-    table = cut_table(sheet, _row_naming(sheet, wanted, required))
+    with within_memory(path):
+        try:
+            sheet = read_sheet(path, options.encoding)
+        except DoubtError as doubt:  # --sheet is for time series.
+            raise InputError(doubt.question.replace(", or name it", "")) from None
+        return _numbers(cut_table(sheet, _row_naming(sheet, wanted, required)), wanted, required, labels)
+
+
+def _numbers(
+    table: Table, wanted: Sequence[str], required: Sequence[str], labels: Sequence[str]
+) -> pd.DataFrame:
+    path = table.path
     columns = {name: column for name in wanted if (column := _named_column(table, name)) is not None}
     if absent := [name for name in required if name not in columns]:
         raise InputError(
@@ -74,8 +103,9 @@ def read_numbers(
             f"{', '.join(map(quote, table.headers[:20]))}. Add or rename the column."
         )
     _refuse_split_decimals(table)
+    amounts = {name: _amounts(name, column) for name, column in columns.items() if name not in labels}
     mark = find_decimal_mark(
-        (column for name, column in columns.items() if name not in labels),
+        (cells for cells, _ in amounts.values()),
         table.path,
         fallback=None,
         point_is_decimal=table.point_is_decimal,
@@ -84,13 +114,29 @@ def read_numbers(
     values = {
         name: column.where(column != "").to_numpy()
         if name in labels
-        else parse_numbers(column, mark, table.path)
+        else parse_numbers(amounts[name][0], mark, table.path) * amounts[name][1]
         for name, column in columns.items()
     }
     frame = pd.DataFrame(values, index=table.cells.index)
     unread = [quote(name) for name in table.headers if name and not any(same_name(name, w) for w in wanted)]
     frame.attrs["notes"] = table.notes + ([f"Columns not read: {', '.join(unread)}."] if unread else [])
     return frame
+
+
+def _amounts(name: str, column: pd.Series) -> tuple[pd.Series, np.ndarray | float]:
+    """The cells as bare numbers, and their factors. A cell in a unit that does not fit stays as it is."""
+    if name == "grid_up":
+        return as_ones_and_zeros(column), 1.0
+    cells, units = split_units(column)
+    if units is None:
+        return column, 1.0
+    worth = _CELL_UNITS.get(name.rpartition("_")[2], {}) | {"": 1.0}
+    factors = units.map({unit: worth.get(key(unit), np.nan) for unit in units.unique()}).to_numpy(float)
+    return cells.where(~np.isnan(factors), column), factors
+
+
+def as_ones_and_zeros(column: pd.Series) -> pd.Series:
+    return column.map({cell: TRUTHS.get(cell.lower(), cell) for cell in column.unique()}).astype(object)
 
 
 def _row_naming(sheet: Sheet, wanted: Sequence[str], required: Sequence[str]) -> int:
@@ -127,15 +173,41 @@ def _refuse_split_decimals(table: Table) -> None:
         )
 
 
+def until_next_table(
+    sheet: Sheet, header_row: int, is_header: Callable[[list[str]], bool]
+) -> tuple[Sheet, Callable[[], Sheet | None]]:
+    """The sheet up to a later header unlike this one, and a way to get the rest once that has been read."""
+    names, held = sheet.head[header_row][1] if header_row >= 0 else [], []
+    rows = chain(sheet.head[header_row + 1 :], sheet.rest)
+
+    def own_rows() -> Iterator[Row]:
+        for row in rows:
+            # The first test is a quick one, as it meets every row.
+            if not row[1][0][:1].isdigit() and is_header(row[1]) and _filled(row[1]) != _filled(names):
+                held.append(row)
+                return
+            yield row
+
+    def later() -> Sheet | None:
+        return replace(sheet, head=[*held, *islice(rows, HEAD_ROWS)], rest=rows, notes=[]) if held else None
+
+    return replace(sheet, head=sheet.head[: header_row + 1], rest=own_rows()), later
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if cell]
+
+
 def cut_table(sheet: Sheet, header_row: int, headers: Sequence[str] | None = None) -> Table:
     """The table under `sheet.head[header_row]`. `headers` stands in for that row, where it has no names."""
     names = list(headers or sheet.head[header_row][1])
+    require_size(sheet.path, cells=sheet.most_rows * len(names))  # Short rows are filled up to the header.
     skipped: list[int] = []
     rows = _data_rows(chain(sheet.head[header_row + 1 :], sheet.rest), names, skipped, sheet.path)
-    lines, cells = _gather(rows, len(names), sheet.path)
+    lines, cells = _gather(rows, len(names))
     end = _end_of_data(cells)
     if end == 0:
-        raise InputError(f"{sheet.path}: has a header but no rows of data. Export it again.")
+        raise EmptyTableError(f"{sheet.path}: has a header but no rows of data. Export it again.")
     skipped += lines[end:].tolist()
     notes = list(sheet.notes)
     if skipped:
@@ -165,13 +237,10 @@ def _data_rows(rows: Iterable[Row], names: list[str], skipped: list[int], path: 
             )
 
 
-def _gather(rows: Iterator[Row], width: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
+def _gather(rows: Iterator[Row], width: int) -> tuple[np.ndarray, np.ndarray]:
     """Line numbers and cells as arrays. Small batches keep millions of lists from piling up."""
-    lines, cells, count = [np.empty(0, int)], [np.empty((0, width), object)], 0
+    lines, cells = [np.empty(0, int)], [np.empty((0, width), object)]
     while batch := list(islice(rows, 500)):
-        count += len(batch)
-        if count * width > MAX_CELLS:
-            raise InputError(f"{path}: has more than the limit of {MAX_CELLS:,} cells. Split it by period.")
         lines.append(np.array([line for line, _ in batch]))
         cells.append(np.array([row for _, row in batch], dtype=object))
     return np.concatenate(lines), np.concatenate(cells)
@@ -193,7 +262,7 @@ def _is_remark(row: Iterable[str]) -> bool:
 def _is_note(row: np.ndarray, first_row: np.ndarray) -> bool:
     if _is_remark(row):
         return True
-    if not is_value(first_row[0]) or row[0].lower() in MISSING or re.search(r"\d", row[0]):
+    if not is_value(first_row[0]) or is_missing(row[0]) or re.search(r"\d", row[0]):
         return False
     # "Rows, 96" has words where the data has a value. A row that is otherwise like the data is a slip.
     alike = all(

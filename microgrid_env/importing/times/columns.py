@@ -1,100 +1,73 @@
-"""Which columns hold the time, and what they say of each row."""
+"""Which columns hold the time."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
-
-import numpy as np
-import pandas as pd
+from dataclasses import dataclass
+from itertools import pairwise, product
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.choices import Choice, DoubtError
 from microgrid_env.importing.messages import quote
-from microgrid_env.importing.options import ReadOptions
-from microgrid_env.importing.sources.catalogue import Source
-from microgrid_env.importing.tables.cells import is_clock, is_date, key, same_name
+from microgrid_env.importing.tables.cells import HOUR_RANGE, is_clock, is_date, key, same_name, spaced_key
 from microgrid_env.importing.tables.table import Table
-from microgrid_env.importing.times.parsing import (
-    DAY,
-    HOUR,
-    MINUTE,
-    NUMERIC_STAMP,
-    ZONE_HOURS,
-    Stamps,
-    find_date_order,
-    parse_stamps,
-    spelled_out,
-    split_stamps,
-)
+from microgrid_env.importing.times.counted import HOUR_HEADER, find_count
+from microgrid_env.importing.times.parsing import NUMERIC_STAMP
+from microgrid_env.importing.times.stated_zone import zone_in
 
-_END_WORD = re.compile(r"(^|_)(end|ending|ends|to|until|till|fin|bis|ende|tot|eind)(_|$)|^end(time|date)")
-_START_WORD = re.compile(r"start|begin|from|debut|(^|_)(von|van)(_|$)")
-TIME_WORD = re.compile(
-    r"time|date|datum|zeit|tijd|heure|hour|period|interval|epoch|unix|^(ts|utc|start|end)$"
+_END_WORD = re.compile(
+    r"(^|_)(end|ending|ends|to|until|till?|stop|fin|fine|fim|bis|ende|tot|einde?|hasta|slutt?|koniec)(_|$)"
+    r"|^(end|eind|slut+)(time|dat|zeit|tij?d)"
 )
-_HOUR_HEADER = re.compile(r"(hour|heure|stunde|uur|hora)(_ending|_beginning)?")
-_RANGE = re.compile(r"(.*\d:\d\d.*?)(?: +(?:-|to) +| *[–—] *|/(?=\d{4}-))(\d.*\d:\d\d.*|\d\d?:\d\d.*)")
-_TIGHT_RANGE = re.compile(r"(.* \d\d?:\d\d)-(\d\d?:\d\d)")
-_SUMMER_TIME_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
+_START_WORD = re.compile(r"start|begin|from|debut|ini[cz]io|(^|_)(von|van|fra|fran|desde)(_|$)")
+TIME_WORD = re.compile(
+    r"time|date|datum|dato|fecha|zeit|tijd|heure|hour|period|interval|epoch|unix|^(ts|utc|start|end|day)$"
+)
+_OF_THE_RECORD = re.compile(r"revis|updated|modified|published|issued|exported")  # Not when it was measured.
+_PROBED_ROWS = 50
 
 
 @dataclass(frozen=True)
-class RowTimes:
-    """Each row's stamp, and its end where the file gives both ends."""
+class TimeColumns:
+    """Positions in a table. `opening` and `closing` are each one column, or a date and a time of day."""
 
-    lines: np.ndarray
-    stamps: Stamps
-    ends: Stamps | None
-    positions: tuple[int, ...]
-    marks: str | None  # "start" or "end", where the header says which.
-    timezone: str | None  # Where the header states it.
-
-    def __getitem__(self, rows: np.ndarray) -> "RowTimes":
-        ends = self.ends[rows] if self.ends else None
-        return replace(self, lines=self.lines[rows], stamps=self.stamps[rows], ends=ends)
+    every: tuple[int, ...]
+    opening: list[int]
+    closing: list[int]
+    marks: str | None  # "start" or "end", where a lone stamp's header says which.
 
 
-def read_times(table: Table, source: Source, options: ReadOptions, notes: list[str]) -> RowTimes:
-    positions = _time_positions(table, source, options)
-    if options.time_columns and (source.time_columns or not _named_positions(table, options)):
-        notes.append("--time-column does not apply to this file, whose own time columns were used.")
-    closing = [i for i in positions if _END_WORD.search(key(table.headers[i]))]
-    opening = [i for i in positions if i not in closing]
-    # "Date, End time" is one stamp, and "Date, Start time, End time" is two.
-    lone_end = bool(closing) and not any(_has_clock(table, i) for i in opening)
-    if lone_end:
-        opening, closing = opening + closing, []
-    cells, opening = _stamp_cells(table, opening)
-    end_cells = _stamp_cells(table, closing)[0] if closing else None
-    if end_cells is None:
-        cells, end_cells = _split_ranges(cells, table.path)
-    stamps, ends = _parse(cells, end_cells, table.path, options.date_order, source.date_order, notes)
-    header = " ".join(table.headers[i] for i in opening)
-    marks = "end" if lone_end else "start" if _START_WORD.search(key(header)) else None
-    return RowTimes(cells.index.to_numpy(), stamps, ends, tuple(positions), marks, _zone_in(header))
-
-
-def _named_positions(table: Table, options: ReadOptions) -> list[int]:
-    return [
-        position
-        for position, header in enumerate(table.headers)
-        if any(same_name(name, header) or name == str(position + 1) for name in options.time_columns)
-    ]
-
-
-def _time_positions(table: Table, source: Source, options: ReadOptions) -> list[int]:
+def find_time_columns(
+    table: Table, known: str | None, given: tuple[str, ...], notes: list[str]
+) -> TimeColumns:
+    """`known` is the source's pattern for their headers, and `given` has the user's names."""
     headers = dict(enumerate(table.headers))
-    named = _named_positions(table, options)
-    if source.time_columns:
-        named = [i for i, header in headers.items() if re.fullmatch(source.time_columns, key(header))]
-    found = named or [i for i in headers if _holds_dates(table, i) or _holds_clocks(table, i)]
+    named = [i for i in headers if any(same_name(name, headers[i]) or name == str(i + 1) for name in given)]
+    if given and (known or not named):
+        notes.append("--time-column does not apply to this file, whose own time columns were used.")
+    if known:
+        named = [i for i in headers if re.fullmatch(known, key(headers[i]))]
+    timed = [i for i in headers if _holds_dates(table, i) or holds_clocks(table, i)]
+    found = named or [i for i in timed if not _OF_THE_RECORD.search(key(headers[i]))] or timed
     if not found:
         raise InputError(f"{table.path}: no column holds dates. Name the one that should with --time-column.")
-    return found
+    closing = [i for i in found if _END_WORD.search(spaced_key(headers[i]))] or _unnamed_ends(table, found)
+    opening = [i for i in found if i not in closing]
+    every = tuple(sorted({*found, *(i for i in timed if not holds_clocks(table, i))}))
+    # "Date, End time" is one stamp, and "Date, Start time, End time" is two.
+    has_clock = [any(_has_clock(table, i) for i in side) for side in (opening, closing)]
+    if closing and not has_clock[0] and (has_clock[1] or not opening):
+        return TimeColumns(every, _one_stamp(table, opening + closing), [], "end")
+    opening = _one_stamp(table, opening)
+    marks = "start" if any(_START_WORD.search(spaced_key(headers[i])) for i in opening) else None
+    return TimeColumns(every, opening, _one_stamp(table, closing) if closing else [], marks)
+
+
+def _probe(table: Table, position: int) -> list[str]:
+    return [cell for cell in table.column(position).iloc[:_PROBED_ROWS] if cell]
 
 
 def _mostly(table: Table, position: int, test: Callable[[str], object]) -> bool:
-    sample = [cell for cell in table.column(position).iloc[:50] if cell]
+    sample = _probe(table, position)
     return sum(bool(test(cell)) for cell in sample) * 2 >= len(sample) > 0
 
 
@@ -103,94 +76,85 @@ def _holds_dates(table: Table, position: int) -> bool:
     return _mostly(table, position, lambda cell: is_date(cell) or (worded and NUMERIC_STAMP.fullmatch(cell)))
 
 
-def _holds_clocks(table: Table, position: int) -> bool:
-    hours = _HOUR_HEADER.fullmatch(key(table.headers[position]))
-    return _mostly(table, position, lambda cell: is_clock(cell) or (hours and re.fullmatch(r"\d\d?", cell)))
+def holds_clocks(table: Table, position: int) -> bool:
+    """Whether the column holds times of day alone, in any form."""
+    header = table.headers[position]
+    hours = HOUR_HEADER.fullmatch(spaced_key(header))
+    return find_count(header, table.column(position)) is not None or _mostly(
+        table,
+        position,
+        lambda cell: is_clock(cell) or _is_hour_range(cell) or (hours and re.fullmatch(r"\d\d?", cell)),
+    )
+
+
+def _is_hour_range(cell: str) -> bool:
+    """Whether it is one hour, as "00 - 01" is. A tariff's band, such as "7-23", is not."""
+    match = HOUR_RANGE.fullmatch(cell)
+    return bool(match and (int(match[2]) - int(match[1])) % 24 == 1)
 
 
 def _has_clock(table: Table, position: int) -> bool:
     """Whether the column tells times of day. A workbook gives plain dates a time of 00:00:00."""
-    sample = table.column(position).iloc[:50]
-    timed = any(
-        re.search(r"\d:\d|\d{9}|^\d{5}[.,]\d", cell) and not cell.endswith(" 00:00:00") for cell in sample
+    return holds_clocks(table, position) or any(
+        re.search(r"\d:\d|\d{9}|^\d{5}[.,]\d|\d\d[ T]\d\d?([.h]\d\d\b(?!\.\d{4})| ?[aApP][mM]|$)", cell)
+        and not cell.endswith(" 00:00:00")
+        for cell in _probe(table, position)
     )
-    return timed or _holds_clocks(table, position)
 
 
-def _stamp_cells(table: Table, positions: list[int]) -> tuple[pd.Series, list[int]]:
-    """One stamp a row, from one column or from a date and a time of day, and the columns used."""
-    clocks = [i for i in positions if _holds_clocks(table, i)]
+def _unnamed_ends(table: Table, found: list[int]) -> list[int]:
+    """In any language, the second of two stamps is the end if it is where another row starts."""
+    timed = [i for i in found if _has_clock(table, i)]
+    # The same instant on two clocks looks just like that.
+    if len(timed) != 2 or any(zone_in(table.headers[i]) for i in timed):
+        return []
+    if any(re.search("lo[ck]a+l", key(table.headers[i])) for i in timed):
+        return []
+    starts, ends = (_probe(table, i) for i in timed)
+    distinct = list(dict.fromkeys(zip(starts, ends, strict=False)))
+    pairs = list(pairwise(distinct))
+    joined = sum(first[1] == second[0] or second[1] == first[0] for first, second in pairs)
+    if not pairs or joined < 0.8 * len(pairs):
+        return []
+    return [i for i in found if i > timed[0] and (i >= timed[1] or len(found) == 4)]
+
+
+def _one_stamp(table: Table, positions: list[int]) -> list[int]:
+    """The one column, or the date and the time of day, from which to take each row's stamp."""
+    clocks = [i for i in positions if holds_clocks(table, i)]
     dates = [i for i in positions if i not in clocks]
     if timed := [i for i in dates if _has_clock(table, i)]:
         dates, clocks = timed, []
     if len(dates) > 1:
         varying = [i for i in dates if table.column(i).nunique() > 1] or dates
-        dates = [i for i in varying if _zone_in(table.headers[i]) == "UTC"] or varying
+        dates = [i for i in varying if _is_absolute(table, i)][:1] or varying
+    if len(clocks) > 1:  # A row's number beside its time of day says nothing new.
+        clocks = [i for i in clocks if not _mostly(table, i, str.isdigit)] or clocks
     if len(dates) > 1 or len(clocks) > 1:
         names = " and ".join(quote(table.headers[i] or str(i + 1)) for i in dates + clocks)
-        raise InputError(f"{table.path}: {names} all hold times. Name those to use with --time-column.")
-    if not clocks:
-        return table.column(dates[0]), dates
-    times = table.column(clocks[0])
-    if (empty := times == "").any():
-        raise InputError(f"{table.path}, line {empty.idxmax()}: the time is missing. Fill it in.")
-    times = times.str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
-    if not dates:
-        return times, clocks
-    days = table.column(dates[0])
-    plain = {day: spelled_out(day).removesuffix(" 00:00:00") + " " for day in days.unique()}
-    return days.map(plain).astype(object) + times.to_numpy(object), dates + clocks
+        pairs = product(*filter(None, (dates, clocks)))
+        raise DoubtError(f"{table.path}: {names} all hold times.", [_choice(table, pair) for pair in pairs])
+    return dates + clocks
 
 
-def _split_ranges(cells: pd.Series, path: Path) -> tuple[pd.Series, pd.Series | None]:
-    sample = cells.iloc[:50].tolist()
-    # In "00:00-01:00" the second part is an end if it changes from row to row, and otherwise an offset.
-    tails = {match[2] for match in map(_TIGHT_RANGE.fullmatch, sample) if match}
-    form = _TIGHT_RANGE if len(tails) >= min(3, max(2, len(sample))) else _RANGE
-    if not any(map(form.fullmatch, sample)):
-        return cells, None
-    parts = cells.str.extract(f"^{form.pattern}$").astype(object)
-    if (wrong := parts[0].isna().to_numpy()).any():
-        row = int(wrong.argmax())
-        raise InputError(
-            f"{path}, line {cells.index[row]}: {quote(cells.iloc[row])} is not a range of times like the "
-            "others. Correct it, or delete the line."
-        )
-    return parts[0], parts[1]
+def _is_absolute(table: Table, position: int) -> bool:
+    """Whether the column is in UTC by its header or its form, and no other is so with other instants."""
+    if zone_in(table.headers[position]) == "UTC":
+        return True
+    others = (i for i in range(len(table.headers)) if i != position and _holds_dates(table, i))
+    return _is_unix(table, position) and not any(_is_unix(table, i) for i in others)
 
 
-def _parse(
-    cells: pd.Series,
-    end_cells: pd.Series | None,
-    path: Path,
-    given: str | None,
-    usual: str | None,
-    notes: list[str],
-) -> tuple[Stamps, Stamps | None]:
-    starts = split_stamps(cells, path)
-    if end_cells is None:
-        return parse_stamps(starts, find_date_order(starts.dates, path, given, usual, notes), path), None
-    dateless = is_clock(end_cells.iloc[0])
-    closes = split_stamps("1970-01-01 " + end_cells if dateless else end_cells, path)
-    order = find_date_order(starts.dates + closes.dates, path, given, usual, notes)
-    stamps, ends = parse_stamps(starts, order, path), parse_stamps(closes, order, path)
-    if dateless:
-        # An end up to an hour before its start is the clock going back, not the next day.
-        ahead_ms = (ends.wall_ms - stamps.wall_ms + HOUR) % DAY - HOUR
-        ahead_ms[ahead_ms == -MINUTE] += DAY  # From 00:00 to 23:59.
-        ends = replace(ends, wall_ms=stamps.wall_ms + ahead_ms)
-    return stamps, ends
+def _is_unix(table: Table, position: int) -> bool:
+    named = re.search("unix|epoch|timestamp", key(table.headers[position]))
+    return bool(named) and _mostly(table, position, re.compile(r"1\d{9}(\d{3})?").fullmatch)
 
 
-def _zone_in(header: str) -> str | None:
-    if match := re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::?\d\d)?)", header, re.IGNORECASE):
-        return match[1]
-    if match := re.search(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/]+", header):
-        return match[0]
-    words = [word for word in key(header).split("_") if word in ZONE_HOURS and len(word) > 1]
-    if words and words[0] in _SUMMER_TIME_ZONES:  # People write CET for the clock that also shows CEST.
-        return _SUMMER_TIME_ZONES[words[0]]
-    hours = {ZONE_HOURS[word] for word in words}
-    if len(hours) != 1 or "local" in header.lower():
-        return None
-    return "UTC" if hours == {0} else f"{hours.pop():+03}:00"
+def _choice(table: Table, positions: tuple[int, ...]) -> Choice:
+    def name(position: int) -> str:
+        header = table.headers[position]
+        is_plain = re.fullmatch(r"\w[\w ()/.-]*", header)
+        is_alone = sum(same_name(header, other) for other in table.headers) == 1
+        return header if is_plain and is_alone else str(position + 1)
+
+    return tuple(("time-column", name(position)) for position in positions)

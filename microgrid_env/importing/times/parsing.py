@@ -3,21 +3,24 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.choices import DoubtError, one_of
 from microgrid_env.importing.messages import quote
 from microgrid_env.importing.tables.cells import DATE_PATTERN, WEEKDAY_PATTERN, key
 from microgrid_env.importing.times.zone_names import parse_offset
 
 SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
 
-# Unix seconds or milliseconds, a spreadsheet's day number, or 202403011330.
-NUMERIC_STAMP = re.compile(r"[12]\d{9}(\d{3}|\.\d+)?|[3-6]\d{4}([.,]\d+)?|(19|20)\d{10}(\d\d)?")
+# Unix seconds or milliseconds, a spreadsheet's day number, 20240301 or 202403011330.
+NUMERIC_STAMP = re.compile(
+    r"[12]\d{9}(\d{3}|\.\d+)?|[3-6]\d{4}([.,]\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}"
+)
 
 # CST and IST are left out: each names several zones.
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1}
@@ -32,7 +35,7 @@ _MONTHS = (
     "jan", "feb|fev", "mar|mrt|maa", "apr|avr", "may|mai|mei", "jun|juin",
     "jul|juil", "aug|aou", "sep", "oct|okt", "nov", "dec|dez",
 )  # fmt: skip
-_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _NUMERIC_DATE = re.compile(r"\d\d?[-/.] ?\d\d?[-/.] ?\d+")
 
 
@@ -76,8 +79,9 @@ def spelled_out(cell: str) -> str:
     """A stamp that is one number, in ISO form. Other text comes back with plain spaces."""
     if not NUMERIC_STAMP.fullmatch(cell):
         return " ".join(cell.split())
-    if cell.isdigit() and len(cell) in (12, 14):
-        return f"{cell[:8]}T{cell[8:]}"
+    # Unix time has ten digits too, but it begins with 19 or 20 only from the year 2030.
+    if cell.isdigit() and len(cell) in (8, 10, 12, 14) and re.match(r"(19|20)\d\d[01]\d[0-3]", cell):
+        return f"{cell[:4]}-{cell[4:6]}-{cell[6:8]} {cell[8:]}".strip()
     number = float(cell.replace(",", "."))
     if number < 1e5:
         return str(datetime(1899, 12, 30) + timedelta(seconds=round(number * 86_400)))
@@ -85,7 +89,7 @@ def spelled_out(cell: str) -> str:
 
 
 def parse_stamps(split: SplitStamps, order: str, path: Path) -> Stamps:
-    days = np.array([_day_number(text, order) for text in split.dates], float)[split.date_codes]
+    days = np.array([day_number(text, order) for text in split.dates], float)[split.date_codes]
     clocks = np.array([parse_clock(text) for text in split.clocks])
     wall_ms = days * DAY + clocks[split.clock_codes, 0]
     if (wrong := np.isnan(wall_ms)).any():
@@ -110,6 +114,23 @@ def parse_clock(text: str) -> tuple[float, float]:
     return (np.nan if time_ms > DAY or (zone and np.isnan(offset_ms)) else time_ms), offset_ms
 
 
+def utc_readings(stamps: Stamps, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
+    """Each stamp in UTC by the offset before a change of clock, and by the one after: mostly the same."""
+    stated = ~np.isnan(stamps.offset_ms)
+    if stated.all():
+        utc_ms = stamps.wall_ms - stamps.offset_ms.astype(np.int64)
+        return utc_ms, utc_ms
+    # Clocks change on a quarter hour, so one look-up serves all the stamps in it.
+    codes, quarters = pd.factorize(stamps.wall_ms // (15 * MINUTE))
+    walls = (quarters * 15 * MINUTE).astype("datetime64[ms]").tolist()
+    early, late = (
+        np.array([wall.replace(tzinfo=zone, fold=fold).utcoffset().total_seconds() for wall in walls])
+        for fold in (0, 1)
+    )
+    early, late = (np.where(stated, stamps.offset_ms, seconds[codes] * SECOND) for seconds in (early, late))
+    return stamps.wall_ms - early.astype(np.int64), stamps.wall_ms - late.astype(np.int64)
+
+
 def _offset_ms(zone: str) -> float:
     if zone in ZONE_HOURS:
         return ZONE_HOURS[zone] * HOUR
@@ -117,16 +138,25 @@ def _offset_ms(zone: str) -> float:
     return np.nan if offset is None else offset.total_seconds() * SECOND
 
 
-def _day_number(text: str, order: str) -> int | None:
+def date_in(stamp: str) -> str:
+    match = _SPLIT.match(stamp)
+    return match[1] if match else "1970-01-01"
+
+
+def month_number(name: str) -> int:
+    """From 1 to 12, or 0 for a word that is not a month's name."""
+    return next((i for i, names in enumerate(_MONTHS, 1) if re.match(names, key(name))), 0)
+
+
+def day_number(text: str, order: str) -> int | None:
     """Days since 1970, or None for no such date. `order` counts only where the form leaves a doubt."""
     numbers = re.findall(r"\d+", text)
     if word := re.search(r"[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text)):
-        month = next((i for i, names in enumerate(_MONTHS, 1) if re.match(names, key(word[0]))), 0)
-        fields = [numbers[-1], str(month), numbers[0]]
+        fields = [numbers[-1], str(month_number(word[0])), numbers[0]]
     elif len(numbers) == 1:
         fields = [text[:4], text[4:6], text[6:]]
     else:
-        fields = [numbers[place] for place in _ORDERS["year-first" if len(numbers[0]) == 4 else order]]
+        fields = [numbers[place] for place in ORDERS["year-first" if len(numbers[0]) == 4 else order]]
     year = int(fields[0])
     if len(fields[0]) <= 2:
         year += 2000 if year < 69 else 1900
@@ -141,7 +171,7 @@ def find_date_order(
 ) -> str:
     """The order that the dates prove, or else the user's, or else the source's. Refuses to guess."""
     doubtful = [text for text in dates if _NUMERIC_DATE.fullmatch(text)]
-    days = {order: [_day_number(text, order) for text in doubtful] for order in _ORDERS}
+    days = {order: [day_number(text, order) for text in doubtful] for order in ORDERS}
     if not doubtful or len({tuple(numbers) for numbers in days.values() if None not in numbers}) == 1:
         order = next(order for order, numbers in days.items() if None not in numbers)
         if doubtful and given and days[given] != days[order]:
@@ -160,9 +190,9 @@ def find_date_order(
     if usual in possible and spans[usual] == min(spans.values()):
         notes.append(f"The dates fit more than one order. They are read {usual}, as is usual for this form.")
         return usual
-    raise InputError(
-        f"{path}: dates such as {quote(doubtful[0])} could be {' or '.join(possible)}, and none settles it. "
-        f"Give {' or '.join(f'--date-order {order}' for order in possible)}."
+    raise DoubtError(
+        f"{path}: dates such as {quote(doubtful[0])} could be {' or '.join(possible)}, and none settles it.",
+        one_of("date-order", sorted(possible, key=spans.__getitem__)),
     )
 
 

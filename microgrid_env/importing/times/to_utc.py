@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.choices import DoubtError, one_of
 from microgrid_env.importing.messages import counted
-from microgrid_env.importing.times.columns import RowTimes
-from microgrid_env.importing.times.parsing import DAY, HOUR, MINUTE, SECOND, Stamps, show_time
+from microgrid_env.importing.times.extent import MAX_YEARS
+from microgrid_env.importing.times.parsing import DAY, HOUR, MINUTE, SECOND, Stamps, show_time, utc_readings
+from microgrid_env.importing.times.row_times import RowTimes
+from microgrid_env.importing.times.zone_names import standard_offset
 
-MAX_YEARS = 50
-NOMINAL_YEAR = 2019  # Typical years are laid on this one, which has no 29 February.
 _FIXED_CLOCK_HINT = "If the file's clock has no summer time, give --timezone a fixed offset such as +01:00."
 _FIRST_MS, _LAST_MS = -70 * 365 * DAY, 230 * 365 * DAY  # About 1900 and 2200.
 
@@ -54,15 +55,6 @@ def without_strays(times: RowTimes, path: Path, notes: list[str]) -> np.ndarray:
     return kept
 
 
-def on_nominal_year(stamps: Stamps) -> tuple[Stamps, np.ndarray]:
-    """The same months, days and hours in `NOMINAL_YEAR`, and which stamps are not on 29 February."""
-    times = stamps.wall_ms.astype("datetime64[ms]")
-    months = times.astype("datetime64[M]")
-    nominal = np.datetime64(f"{NOMINAL_YEAR}-01") + months.astype(np.int64) % 12
-    moved = nominal + (times - months)
-    return Stamps(moved.astype(np.int64), stamps.offset_ms), moved.astype("datetime64[M]") == nominal
-
-
 def place_rows(
     times: RowTimes, zone: tzinfo, idle: np.ndarray, marks_end: bool, path: Path, notes: list[str]
 ) -> Placed:
@@ -82,23 +74,6 @@ def place_rows(
     duration_ms = None if times.ends is None else _durations(times, times.ends, utc_ms, zone, kept, path)
     order = np.flatnonzero(kept)[np.argsort(utc_ms[kept], kind="stable")]
     return Placed(rows[order], utc_ms[order], None if duration_ms is None else duration_ms[order])
-
-
-def utc_readings(stamps: Stamps, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
-    """Each stamp in UTC by the offset before a change of clock, and by the one after: mostly the same."""
-    stated = ~np.isnan(stamps.offset_ms)
-    if stated.all():
-        utc_ms = stamps.wall_ms - stamps.offset_ms.astype(np.int64)
-        return utc_ms, utc_ms
-    # Clocks change on a quarter hour, so one look-up serves all the stamps in it.
-    codes, quarters = pd.factorize(stamps.wall_ms // (15 * MINUTE))
-    walls = (quarters * 15 * MINUTE).astype("datetime64[ms]").tolist()
-    early, late = (
-        np.array([wall.replace(tzinfo=zone, fold=fold).utcoffset().total_seconds() for wall in walls])
-        for fold in (0, 1)
-    )
-    early, late = (np.where(stated, stamps.offset_ms, seconds[codes] * SECOND) for seconds in (early, late))
-    return stamps.wall_ms - early.astype(np.int64), stamps.wall_ms - late.astype(np.int64)
 
 
 def _ends_on_the_old_clock(
@@ -149,10 +124,11 @@ def _padding(
     taken = skipped & np.isin(utc_ms, utc_ms[~skipped])
     if (clash := taken & ~idle).any():
         row = clash.argmax()
-        raise InputError(
+        raise DoubtError(
             f"{path}, line {times.lines[row]}: {show_time(times.stamps.wall_ms[row])} does not exist in "
-            f"{zone}, and the hour after it has its own rows. If the file's clock has no summer time, give "
-            "its offset, such as --timezone +01:00 or --timezone UTC. Otherwise delete that hour's lines."
+            f"{zone}, and the hour after it has its own rows. Either the file's clock has no summer time, or "
+            "that hour's lines must be deleted.",
+            one_of("timezone", [standard_offset(zone).replace("+00:00", "UTC"), "UTC"]),
         )
     for rows, fate in ((taken, "left out, as empty or zero"), (skipped & ~taken, "moved forward")):
         if rows.any():

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -40,6 +40,24 @@ def parse_offset(text: str) -> timedelta | None:
 def offset_name(offset_minutes: float) -> str:
     hours, minutes = divmod(abs(round(offset_minutes)), 60)
     return f"{'-' if offset_minutes < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def _offsets_minutes(zone: tzinfo) -> set[float]:
+    offsets = (zone.utcoffset(datetime(2024, month, 1)) or timedelta() for month in (1, 7))
+    return {offset.total_seconds() / 60 for offset in offsets}
+
+
+def standard_offset(zone: tzinfo) -> str:
+    """The zone's offset in winter."""
+    return offset_name(min(_offsets_minutes(zone)))
+
+
+def has_summer_time(zone: tzinfo) -> bool:
+    return len(_offsets_minutes(zone)) > 1
+
+
+def offset_names(zone: tzinfo) -> set[str]:
+    return set(map(offset_name, _offsets_minutes(zone)))
 
 
 @cache

@@ -46,17 +46,18 @@ def test_a_header_says_what_it_holds(read, header, column, value):
 
 
 @pytest.mark.parametrize(
-    "header",
+    ("header", "offered"),
     [
-        "Heat pump consumption (kWh)",
-        "Self consumption (kWh)",
-        "Value (kWh)",
-        "Load limit (kW)",
-        "Load (kVA)",
+        ("Heat pump consumption (kWh)", "load:kWh"),
+        ("Self consumption (kWh)", "load:kWh"),
+        ("Value (kWh)", "load:kWh"),
+        ("Load limit (kW)", "load:kW"),
+        ("Load (kVA)", None),
     ],
 )
-def test_other_headers_are_not_guessed(read, refusal, header):
-    assert f'--column "{header}=load:kWh"' in refusal(table(header, [1, 2]))
+def test_other_headers_are_not_guessed(read, refusal, header, offered):
+    line = f'--column "{header}={offered}"' if offered else '--column "HEADER=QUANTITY:UNIT"'
+    assert line in refusal(table(header, [1, 2]))
     assert read(table(header, [1, 2]), columns=(f"{header}=pv:kW",)).frame["pv_kw"].tolist() == [1, 2]
     assert any(header in note for note in read(table(f"pv_kw;{header}", ["1;2", "1;2"])).notes)
 
@@ -64,11 +65,11 @@ def test_other_headers_are_not_guessed(read, refusal, header):
 @pytest.mark.parametrize(
     ("header", "values", "cause"),
     [
-        ("Load", [1, 2], 'no known unit. Give it, as in --column "Load=load:kWh"'),
+        ("Load", [1, 2], '--column "Load=load:kWh"'),
         ("Price", [1, 2], "no known unit"),
         ("Solar (W/m2)", [1, 2], "does not fit pv_kw"),
         ("Load (kW);Load (kWh)", ["2;1", "2;1"], "each hold load_kw"),
-        ("Consumption (kWh);Export (kWh)", ["2;1", "2;1"], '"Consumption (kWh)=import"'),
+        ("Consumption (kWh);Export (kWh)", ["2;1", "2;1"], '"Consumption (kWh)=import:kWh"'),
         ("Price (EUR/kWh);Export price (p/kWh)", ["2;1", "2;1"], "EUR and GBP"),
         ("Load (W)", ["1.250", "850"], "--decimal"),
         ("Load (kW)", [450, 380, 1200], "true unit"),
@@ -96,6 +97,16 @@ def test_refusals_name_the_remedy(refusal, header, values, cause):
         ("Import T1 (kW);Import T2 (kW)", ["1;0", "0;4"], {}, {"import_kw": [1, 4]}),
         ("Load;Unit", ["500;W", "250;W"], {}, {"load_kw": [0.5, 0.25]}),
         ("Load;PV (kW)\n;W;kW", ["500;1", "250;2"], {}, {"load_kw": [0.5, 0.25], "pv_kw": [1, 2]}),
+        (
+            "load_kw",
+            [3, "#DIV/0!", "#WERT!", "#N/A", "#¡VALOR!", 4],
+            {},
+            {"load_kw": [3, NAN, NAN, NAN, NAN, 4]},
+        ),
+        ("Outdoor", ["3 °C", "-1.5°C", ""], {}, {"outdoor_c": [3, -1.5, NAN]}),
+        ("Price", ["12 p/kWh", "14.5p/kWh"], {}, {"import_price": [0.12, 0.145]}),
+        ("Load;Unit", ["500;W", "1.5;kW"], {}, {"load_kw": [0.5, 1.5]}),
+        ("grid_up", [True, "FALSE", "true"], {}, {"grid_up": [1, 0, 1]}),
         ("outdoor_c", [3, -999, "n/a", 4], {}, {"outdoor_c": [3, NAN, NAN, 4]}),
     ],
 )

@@ -100,7 +100,7 @@ def test_a_damaged_file_is_read_or_refused(read, content, edits):
         series = read(content.encode(), timezone="Europe/Paris")
     except InputError as error:
         assert "data.csv" in str(error)
-        assert str(error).isprintable()
+        assert all(map(str.isprintable, str(error).split("\n--")))
         return
     assert (series.frame.index.diff()[1:] == series.step).all()
     assert not np.isinf(series.frame.to_numpy()).any()

@@ -165,6 +165,47 @@ SAMPLES = {
     ),
     "EPW weather": (epw("none"), "2018-12-31 23:00", EPW_VALUES),
     "EPW weather, from PVGIS": (epw("Irradiance Time Offset (h):-0.8"), "2019-01-01 00:00", EPW_VALUES),
+    "NEM12": (
+        "100,NEM12,202401030900,SECRET,SECRET\n"
+        + "".join(
+            f"200,SECRET,E1E2B1Q1,1,{suffix},N1,SECRET,{unit},30,\n300,20240102,{f'{value},' * 48}A,,,\n"
+            for suffix, unit, value in (
+                ("E1", "kWh", 0.25),
+                ("E2", "Wh", 500),
+                ("B1", "kWh", 0.5),
+                ("Q1", "kvarh", 9),
+            )
+        )
+        + "900",
+        "2024-01-01 14:00",
+        {"import_kw": [1.5] * 48, "export_kw": [1] * 48},
+    ),
+    "NSRDB weather": (
+        """Source,Location ID,City,Latitude,Longitude,Time Zone,Local Time Zone
+        NSRDB,1,SECRET,40.5,-108.5,0,-7
+        Year,Month,Day,Hour,Minute,GHI,Clearsky GHI,Temperature
+        2017,1,14,18,30,400,450,-2.5
+        2017,1,14,19,30,420,460,-1""",
+        "2017-01-14 18:00",
+        {"outdoor_c": [-2.5, -1], "ghi_wm2": [400, 420]},
+    ),
+    "SAM weather": (
+        """Source,Location ID,City,Latitude,Longitude,Time Zone
+        IWEC,1,SECRET,48.7,2.4,1
+        Year,Month,Day,Hour,GHI,Tdry,Wspd
+        1995,1,14,11,200,2.5,3
+        1995,1,14,12,220,3,4.5""",
+        "1995-01-14 10:00",
+        {"outdoor_c": [2.5, 3], "ghi_wm2": [200, 220], "wind_ms": [3, 4.5]},
+    ),
+    "TMY3 weather": (
+        """1,SECRET,NC,-5.0,36.1,-79.9,273
+        Date (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),GHI (W/m^2),GHI source,Dry-bulb (C)
+        01/02/1988,12:00,700,300,1,5.5
+        01/02/1988,13:00,710,320,1,6""",
+        "1988-01-02 16:00",
+        {"outdoor_c": [5.5, 6], "ghi_wm2": [300, 320]},
+    ),
     "Open-Meteo": (
         """latitude,longitude,utc_offset_seconds,timezone
         48.5,7.5,7200,Europe/Berlin
@@ -238,8 +279,12 @@ def with_decimal_commas(rows):
 
 
 def newest_first(rows):
+    if "NEM12" in rows[0]:  # Its records have a set order.
+        return rows
     dated = [
-        i for i, row in enumerate(rows) if re.search(r"\d:\d\d|^1995", ",".join(row)) and "type" not in row
+        i
+        for i, row in enumerate(rows)
+        if re.search(r"\d:\d\d|^1995|^2017", ",".join(row)) and "type" not in row
     ]
     if not dated:  # Time runs across the columns.
         return [row[:3] + row[:2:-1] for row in rows]
@@ -273,9 +318,10 @@ def test_saving_again_gives_the_same_tidy_file(read, tmp_path, name, saving):
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
 
 
-def test_the_docs_have_a_working_example_of_every_source(read):
+def test_every_source_has_a_sample_and_is_in_the_docs():
     page = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
-    examples = dict(re.findall(r"^### ([^\n]+)\n\n```csv\n(.*?)```", page, re.S | re.M))
-    assert set(examples) == {source.name for source in SOURCES}
-    for name, content in examples.items():
-        assert read(content, timezone=zone_for(name)).source == name
+    names = {source.name for source in SOURCES}
+    assert {name.split(",")[0] for name in SAMPLES} == names - {
+        "TMY2 weather"
+    }  # test_weather.py reads pvlib's.
+    assert {name for name in names if name not in page} == set()

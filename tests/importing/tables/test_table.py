@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.tables import rows
+from microgrid_env.importing.tables import limits
 from microgrid_env.importing.tables.table import read_numbers
 
 
@@ -13,6 +13,7 @@ from microgrid_env.importing.tables.table import read_numbers
     "content",
     [
         "step,load_kw\n0,0.5\n1,1250",
+        "step,load_kw\n0,500 W\n1,1250 kW",
         "Step; Load (kW)\n0; 0,5\n1; 1.250,0",
         "STEP\tLoad kW\n0\t0,5\n1\t1\xa0250",
         "LoadKW|step|\n.5|0|\n1.25e3|1|",
@@ -48,6 +49,7 @@ def test_labels_blanks_and_line_numbers(write):
         ("step,load_kw,Load kW\n0,1,2", "2 columns named load_kw"),
         ("step,load_kw\n0,1\n1,lots", 'line 3, column "load_kw": "lots" is not a number'),
         ("step,load_kw\n0,1\nl,2", 'line 3, column "step"'),
+        ("step,load_kw\n0,1 kWh", '"1 kWh" is not a number'),
         ("step,load_kw\n0,inf", "not a number"),
         ("step,load_kw\n0,1e999", "not a number"),
         ("step,load_kw\n0,1_0", "not a number"),
@@ -65,7 +67,7 @@ def test_refusals_name_the_cause(write, content, cause):
 
 
 def test_too_many_lines_are_refused_before_parsing(write, monkeypatch):
-    monkeypatch.setattr(rows, "MAX_ROWS", 3)
+    monkeypatch.setattr(limits, "MAX_ROWS", 3)
     with pytest.raises(InputError, match="limit of 3 lines"):
         read_numbers(write("step\n0\n1\n2\n3"), ["step"])
 

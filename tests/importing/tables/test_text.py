@@ -5,7 +5,7 @@ import pytest
 
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import quote
-from microgrid_env.importing.tables import file_text
+from microgrid_env.importing.tables import limits
 from microgrid_env.importing.tables.file_text import read_text
 from microgrid_env.importing.times.zone_names import parse_timezone
 
@@ -44,7 +44,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_size_limit_holds_after_unpacking(write, monkeypatch, pack):
-    monkeypatch.setattr(file_text, "MAX_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="limit"):
         read_text(write(pack(b"0" * 1001)))
 

@@ -54,7 +54,7 @@ def test_ways_to_write_the_same_two_hours(read, header, first, second):
 
 def test_the_order_of_day_and_month_is_never_guessed(read, refusal):
     content = table(["10:00", "11:00"], day="03/04/2024 ")
-    assert "--date-order day-first or --date-order month-first" in refusal(content, timezone="UTC")
+    assert refusal(content, timezone="UTC").endswith("\n--date-order day-first\n--date-order month-first")
     assert_series(read(content, timezone="UTC", date_order="day-first"), "2024-04-03 10:00", [1, 2])
     assert_series(read(content, timezone="UTC", date_order="month-first"), "2024-03-04 10:00", [1, 2])
     assert "year-first" in refusal(table(["10:00", "11:00"], day="24-03-05 "), timezone="UTC")
@@ -116,7 +116,7 @@ def test_the_skipped_hour(read, refusal):
 
 def test_days_that_run_to_midnight_need_a_word_on_their_stamps(read, refusal):
     content = table(pd.date_range("2024-01-01 01:00", periods=24, freq="h"))
-    assert "--stamps end or --stamps start" in refusal(content, timezone="UTC")
+    assert refusal(content, timezone="UTC").endswith("\n--stamps end\n--stamps start")
     assert_series(read(content, timezone="UTC", stamps="end"), "2024-01-01 00:00", range(1, 25))
 
 

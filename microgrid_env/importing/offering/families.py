@@ -1,0 +1,82 @@
+"""Grouping a file's columns into those that must be read together: the tariffs or phases of one meter."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from microgrid_env.importing.quantities.candidates import Candidate
+from microgrid_env.importing.quantities.catalogue import GRID, POWERS
+from microgrid_env.importing.quantities.courses import Course, course_of, take_turns, whole_among
+
+FLOWS = (*POWERS, GRID, "consumption", "production", "")
+
+
+@dataclass(frozen=True)
+class Family:
+    """Columns that add up to one series. `meaning` is as in `Hint`, and empty where no word tells."""
+
+    members: tuple[Candidate, ...]
+    meaning: str
+    is_settled: bool  # The user, the source or plain words gave the meaning.
+
+    @property
+    def course(self) -> Course:
+        """Of the whole."""
+        courses = [course_of(member) for member in self.members]
+        time_ms, places = np.unique(np.concatenate([each.time_ms for each in courses]), return_inverse=True)
+        return Course(time_ms, np.bincount(places, np.concatenate([each.flow for each in courses])))
+
+    @property
+    def rank(self) -> tuple[bool, bool, int, float]:
+        """Among families with one meaning, the least is the likeliest: plainest in name, and finest."""
+        first = self.members[0]
+        step_hours = round(min(course_of(member).step_hours for member in self.members), 2)
+        return not self.is_settled, not first.stated_unit, len(first.hint.stem.split()), step_hours
+
+
+def families_of(meanings: dict[Candidate, str], settled: set[Candidate]) -> list[Family]:
+    groups = defaultdict(list)
+    for candidate, meaning in meanings.items():
+        is_register = course_of(candidate).is_register or course_of(candidate).is_constant
+        groups[meaning, candidate.stated_unit.lower(), meaning in FLOWS and is_register].append(candidate)
+    return [
+        Family(tuple(members), meaning, any(member in settled for member in members))
+        for (meaning, _, _), group in _with_idle_ones(groups).items()
+        for members in (_parts(group, meaning) if meaning in FLOWS else [[each] for each in group])
+    ]
+
+
+def _with_idle_ones(
+    groups: dict[tuple[str, str, bool], list[Candidate]],
+) -> dict[tuple[str, str, bool], list[Candidate]]:
+    """A column that never changes is a register at rest, or a flow at rest: whichever its like are."""
+    for (meaning, unit, is_register), group in list(groups.items()):
+        flows = groups.get((meaning, unit, False))
+        if is_register and flows and all(course_of(each).is_constant for each in group):
+            flows += groups.pop((meaning, unit, True))
+    return groups
+
+
+def _parts(group: list[Candidate], meaning: str) -> list[list[Candidate]]:
+    if len(group) == 1:
+        return [group]
+    if whole := whole_among(group):
+        return [[whole]]
+    moving = [each for each in group if course_of(each).flow.any()]
+    is_tariff = any(each.hint.part == "tariff" for each in group)
+    if (is_tariff or meaning) and len(moving) > 1 and take_turns(group):
+        return [group]
+    by_stem = defaultdict(list)
+    for each in group:
+        # A number alone, as in "Channel 2", may as well be another thing altogether.
+        is_part = each.hint.part in ("tariff", "phase") or (each.hint.part and meaning and not each.label)
+        is_named = meaning or each.stated_unit or each.hint.kind
+        by_stem[each.hint.stem if is_part and is_named else id(each)].append(each)
+    found = []
+    for members in by_stem.values():
+        whole = whole_among(members)
+        found.append([whole] if whole else members)
+    # Beside its own parts, a whole is enough.
+    stems = {members[0].hint.stem for members in found if not members[0].hint.part}
+    return [each for each in found if not each[0].hint.part or each[0].hint.stem not in stems or not meaning]
