@@ -11,6 +11,7 @@ from microgrid_env.cli import options
 from microgrid_env.cli.reading_options import read_options
 from microgrid_env.cli.sources import measured_from
 from microgrid_env.cli.terminal import deliver, resumable, working
+from microgrid_env.harness.playing.seed_files import policy_files
 
 
 @options.with_flags_of(read_options)
@@ -53,7 +54,7 @@ def backtest(
         results = microgrid_env.backtest(
             measured_from([*(data or ()), *(more_data or ())], climate, home, reading, seed=seed, car=car),
             agents,
-            policies=policy or (),
+            policies=[file for path in policy or () for file in policy_files(path)],
             start=start,
             days=days,
             history=history,

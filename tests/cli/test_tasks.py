@@ -37,6 +37,8 @@ def test_policies_of_a_climate_are_scored_as_a_group():
     (row,) = rows("compare --climate miami --agents= --policy g.npz")
     assert (row["agent"], row["day"], row["seeds"], row["scenarios"]) == ("g", "miami", 2, 13)
     assert row["best_seed_total"] < row["total"] < row["worst_seed_total"]
+    apart = rows("backtest --climate miami --days 1 --agents= --policy g.npz")
+    assert [each["agent"] for each in apart] == ["g.seed0", "g.seed1"]
     with pytest.raises(mg.InputError, match="does not fit this home"):
         run("compare --climate sand-point --policy g.npz")
 

@@ -13,7 +13,7 @@ from microgrid_env.harness.comparing import statistics
 from microgrid_env.harness.comparing.assessment import Assessment
 from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
 from microgrid_env.harness.playing.policies import Policy
-from microgrid_env.harness.playing.seed_files import seed_files
+from microgrid_env.harness.playing.seed_files import policy_files, seed_files
 
 Groups = dict[str, list[str]]  # each row's name, and its members' names
 _ADDED_UP = ("fallbacks", "handovers", "stand_in_steps", "out_of_range")
@@ -49,16 +49,15 @@ def grouped_entrants(
             groups[name] = [f"{name}.seed{number}" for number in range(len(given))]
             singles |= zip(groups[name], given, strict=True)
         agents = singles
-    files, grouped = [], {}
+    files, grouped = list[Path](), {}
     for path in map(Path, [policies] if isinstance(policies, str | Path) else policies):
-        found = seed_files(path)
-        if found and path.exists():
-            notes.append(
-                f"{path} was run, and not {found[0].name} and its like. Remove it to run that group."
-            )
-        elif found:
+        files += (found := policy_files(path))
+        if found != [path]:
             grouped[path] = found
-        files += grouped.get(path, [path])
+        elif unused := seed_files(path):
+            notes.append(
+                f"{path} was run, and not {unused[0].name} and its like. Remove it to run that group."
+            )
     entrants = make_entrants(agents, files)
     for path, found in grouped.items():
         members = [each for each in entrants if not each.learns and each.source.path in found]

@@ -16,3 +16,8 @@ def seed_files(path: str | Path) -> list[Path]:
         (int(match[1]), each) for each in path.parent.glob("*") if (match := pattern.fullmatch(each.name))
     ]
     return [each for _, each in sorted(found)]
+
+
+def policy_files(path: str | Path) -> list[Path]:
+    """The file itself, or else its seeds' files if it has any."""
+    return [Path(path)] if Path(path).exists() else seed_files(path) or [Path(path)]
