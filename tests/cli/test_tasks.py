@@ -53,6 +53,7 @@ def test_one_policy_learns_from_several_days():
 
 def test_markov_demand_gives_the_optimum_and_regrets():
     rule, best = rows("compare --day winter --demand markov --agents heuristic,sddp-markov --scenarios 200")
+    assert rule["optimum"] == pytest.approx(7.222, abs=0.003)  # as published
     assert rule["optimum_high"] - rule["optimum_low"] < 0.005
     assert rule["regret"] - best["regret"] == pytest.approx(rule["total"] - best["total"])
     assert abs(best["regret"]) < best["regret_ci95"] + 0.005 < 0.01

@@ -160,3 +160,14 @@ def test_forecasts_in_training_never_draw_on_a_test_week():
 def test_a_wrong_argument_is_named(arguments, message):
     with pytest.raises(mg.InputError, match=message):
         mg.MicrogridYearEnv(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("climate", "cost"), [("greensboro", 926.126), ("miami", 379.405), ("sand-point", 115.095)]
+)
+def test_the_task_is_as_it_was_published(climate, cost):
+    """The homes inherit defaults. A change that moves these costs needs a new version of the task."""
+    envs = gym.make_vec("MicrogridYear-v0", 13, climate=climate, split="test")
+    envs.reset(options={"scenario": np.arange(13)})
+    actions = (np.full(envs.action_space.shape, (-1) ** (step // 5) / 2) for step in range(WEEK))
+    assert -sum(envs.step(action)[1] for action in actions).mean() == pytest.approx(cost, abs=0.02)
