@@ -10,6 +10,7 @@ from microgrid_env import defaults
 from microgrid_env.cli import options
 from microgrid_env.cli.backtest import backtest
 from microgrid_env.cli.reading_options import pop_read_options
+from microgrid_env.cli.sources import measured_from
 from microgrid_env.cli.terminal import deliver, resumable, say, working
 
 
@@ -59,13 +60,18 @@ def size(
 ) -> None:
     """Find whether a battery or more PV is worth buying, and which size, from measured days."""
     out, as_json = flags.pop("out"), flags.pop("json")
-    files = [*flags.pop("data"), *(flags.pop("more_data") or ())]
+    files = [*(flags.pop("data") or ()), *(flags.pop("more_data") or ())]
     reading = pop_read_options(flags)
     store = store or (out and out / "cases")
     with resumable("cases", store, as_json), working(out) as progress:
         results = microgrid_env.size(
-            microgrid_env.load_measurements(
-                files, flags.pop("home"), reading, seed=flags["seed"], car=flags.pop("car")
+            measured_from(
+                files,
+                flags.pop("climate"),
+                flags.pop("home"),
+                reading,
+                seed=flags["seed"],
+                car=flags.pop("car"),
             ),
             battery_kwh=battery_kwh,
             pv_scale=pv_scale,

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.names import UNCERTAINTIES
@@ -42,6 +41,8 @@ def _weather_from_the_past(measured: Measurements) -> dict[str, np.ndarray]:
 
 def _noise(measured: Measurements, hourly_correlation: float, *entropy: int) -> np.ndarray:
     """An AR(1) of variance 1. A date's noise depends on that date and the seed alone."""
+    from scipy.signal import lfilter  # it takes a second to import
+
     memory = hourly_correlation**measured.home.step_hours
     days = []
     for date, steps in zip(measured.dates, np.diff(measured.day_edges), strict=True):

@@ -68,6 +68,9 @@ class Measurements:
     metered: Metered | None = None
     unused_pv_kw: np.ndarray | None = None  # what the data has, if the home has no [pv]
 
+    def __repr__(self) -> str:
+        return f"<Measurements: {len(self.dates)} days, {self.dates[0]} to {self.dates[-1]}>"
+
     @cached_property
     def clock(self) -> Clock:
         return local_clock(self.times)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.importing.messages import counted
 from microgrid_env.inputs.forecasts import MODES
 from microgrid_env.inputs.measurements import Measurements
@@ -99,7 +99,7 @@ def _start_date(measured: Measurements, start: datetime.date | str | None, histo
     try:
         date = datetime.date.fromisoformat(str(start).removesuffix(" 00:00:00"))
     except ValueError as error:
-        raise InputError(f"The start must be a date such as {dates[0]}, not {start!r}.") from error
+        raise InputError(f"The start must be a date such as {dates[0]}, not {brief(start)}.") from error
     if not dates[0] <= date <= dates[-1]:
         raise InputError(f"The start, {date}, is outside the data's whole days: {dates[0]} to {dates[-1]}.")
     return date
@@ -115,11 +115,11 @@ def make_schedule(
 ) -> Schedule:
     for name, count in (("history", history), ("days", 1 if days is None else days)):
         if not isinstance(count, int | np.integer) or not 1 <= count <= 36_600:
-            raise InputError(f"{name} must be a number of days from 1 to 36600, not {count!r}.")
+            raise InputError(f"{name} must be a number of days from 1 to 36600, not {brief(count)}.")
     if learn not in ("daily", "once"):
-        raise InputError(f"learn must be daily or once, not {learn!r}.")
+        raise InputError(f"learn must be daily or once, not {brief(learn)}.")
     if forecast not in MODES:
-        raise InputError(f"forecast must be one of {', '.join(MODES)}, not {forecast!r}.")
+        raise InputError(f"forecast must be one of {', '.join(MODES)}, not {brief(forecast)}.")
     first = _start_date(measured, start, history)
     last = measured.dates[-1] if days is None else first + datetime.timedelta(int(days) - 1)
     period = measured.between(first, last)

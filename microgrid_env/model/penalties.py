@@ -20,9 +20,18 @@ def _too_small(key: str, penalty: float, least: float, what: str, outcome: str) 
 def penalty_notes(home: Home, import_price: np.ndarray, export_price: np.ndarray) -> Iterator[str]:
     grid, highest = home.grid, float(import_price.max())
     is_limited = math.isfinite(grid.import_limit_kw)
-    yield from currency_notes(
-        home.tariff.currency, bool(is_limited or grid.outages or home.house or home.tank or home.car)
-    )
+    is_default = [
+        table.leaves_out(key)
+        for table, key, applies in (
+            (grid, "excess_price_per_kwh", is_limited),
+            (grid, "unserved_price_per_kwh", grid.outages),
+            (home.comfort, "discomfort_price_per_kelvin_hour", home.house),
+            *((device, key, True) for device in home.devices for key in device.penalties),
+        )
+        if applies
+    ]
+    if any(is_default) or not is_default:
+        yield from currency_notes(home.tariff.currency, bool(is_default))
     if is_limited:
         gain = max(highest, float(export_price.max()), 0.0) - float(import_price.min())
         yield from _too_small(

@@ -66,6 +66,9 @@ class Problem:
     series: Mapping[str, np.ndarray] = field(default_factory=dict)  # those that have no field above
     padding: tuple[str, ...] = ()  # the names in `parts` that stand for absent devices
 
+    def __repr__(self) -> str:
+        return f"<Problem: {self.steps} steps of {self.home.step_minutes} min>"
+
     def __post_init__(self) -> None:
         # Agents share a problem with the env that bills them, so none may edit it.
         _read_only([*vars(self).values(), *self.series.values()])

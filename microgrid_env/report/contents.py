@@ -6,7 +6,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from microgrid_env.report.figures import costs, period, sizes, trajectories
-from microgrid_env.report.tables import devices_of
+from microgrid_env.report.naming import devices_of
 from microgrid_env.stored.results import Results
 
 TITLES = {"compare": "Controllers compared", "backtest": "Backtest", "size": "Battery and PV sizing"}
@@ -25,7 +25,7 @@ _HOURS: list[Entry] = [
     (
         "Power flows",
         trajectories.plot_power_flows,
-        "The cheapest controller on its day of median bill. What is supplied equals what is used.",
+        "The cheapest controller in its episode of median bill. What is supplied equals what is used.",
     ),
     ("Demand", trajectories.plot_demand, "What every agent had to meet."),
 ]
@@ -49,11 +49,12 @@ _CONTENTS: dict[str, list[Entry]] = {
         *_HOURS,
     ],
     "size": [
+        ("Net gain", sizes.plot_net_gain, "Above zero, it is worth buying. Upright lines are 95% intervals."),
         ("Yearly saving", sizes.plot_yearly_saving, "Upright lines are 95% intervals."),
         (
             "Worth of one more kWh",
             sizes.plot_worth_per_kwh,
-            "Buy more while this, times the battery's years of life, is above the price of a kWh.",
+            "Each further kWh is used on fewer days, and so saves less.",
         ),
         ("Payback", sizes.plot_payback, "Cases that never pay, or take over 60 years, are not shown."),
         (
@@ -89,8 +90,8 @@ _SHARED = {
 }
 _RANKING = {
     "score": "0 at the heuristic's total and 1 at the oracle's.",
-    "less …": "The total less the cheapest controller's, on the same demand. Where its interval covers zero, "
-    "the difference is within the noise.",
+    "extra over …": "How much more it costs than the cheapest controller, on the same demand. Where the "
+    "interval covers zero, the two tie.",
     "wins": "How often it is cheaper than that controller.",
     "fallbacks": "Decisions that were made without an optimal solve.",
 }
@@ -99,10 +100,17 @@ _GRID = {
     "cycles": "The energy drawn from the battery over the period, in multiples of its capacity.",
 }
 GLOSSARY = {
-    "compare": _SHARED | _RANKING | {"worst 5%": "The mean total of the dearest twentieth of the scenarios."},
+    "compare": _SHARED
+    | _RANKING
+    | {
+        "worst 5%": "The mean total of the dearest twentieth of the scenarios.",
+        "regret": "How much more it costs than the best controller that does not know the future.",
+        "seeds": "The totals of the best and the worst seed. The row's intervals cover seeds too.",
+    },
     "backtest": _SHARED | _RANKING | _GRID,
     "size": {
-        "saving": "The baseline's total less this case's, per day, times 365.",
+        "net gain": "What the yearly savings over the battery's life are worth today, less the price.",
+        "saving a year": "How much less this case costs than the baseline in a day, times 365.",
         "one more kWh": "The yearly saving of each kWh between the next smaller size and this one.",
         "payback years": "The price over the yearly saving. The saving's interval gives the range.",
     }

@@ -31,7 +31,7 @@ _SVG_STYLE = {
     "svg.hashsalt": "microgrid",
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
 }
-_SHOWN_ELSEWHERE = ("command", "devices", "home", "versions", "period_warning", "sweep")
+_SHOWN_ELSEWHERE = ("command", "devices", "home", "versions", "period_warning", "warnings", "sweep")
 
 
 class _Picture(NamedTuple):
@@ -102,14 +102,17 @@ def report_html(results: Results) -> str:
     known = {name: table for name, table in run["home"].items() if name in Home.model_fields}
     settings = {name: run[name] for name in run if name not in _SHOWN_ELSEWHERE}
     settings["home"] = {name: table for name, table in run["home"].items() if name not in known}
+    cautions = [*filter(None, [run.get("period_warning")]), *run.get("warnings", {}).values()]
+    tables = text_tables(results)
+    shown = " ".join(cell for table in tables for row in (table.headers, *table.rows) for cell in row)
     return environment.get_template("page.html.jinja").render(
         title=TITLES[results.kind],
         findings=findings(results),
-        warning=run.get("period_warning"),
-        tables=text_tables(results),
-        glossary=GLOSSARY[results.kind],
+        warnings=cautions,
+        tables=tables,
+        glossary={term: text for term, text in GLOSSARY[results.kind].items() if term.rstrip(" …") in shown},
         sections=_sections(results),
-        notes=[note for note in results.notes if note != run.get("period_warning")],
+        notes=[note for note in results.notes if note not in cautions],
         command=[shlex.quote(word) for word in run.get("command", ())],
         settings=list(_settings(settings)),
         versions=run["versions"],

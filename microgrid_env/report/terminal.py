@@ -1,7 +1,8 @@
 """Printing results."""
 
 from microgrid_env.report.findings import findings
-from microgrid_env.report.tables import TextTable, text_tables
+from microgrid_env.report.tables import text_tables
+from microgrid_env.report.text_table import TextTable
 from microgrid_env.stored.results import Results
 
 

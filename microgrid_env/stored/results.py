@@ -57,6 +57,9 @@ class Results:
     months: pd.DataFrame = field(default_factory=pd.DataFrame)
     steps: pd.DataFrame = field(default_factory=pd.DataFrame)
 
+    def __repr__(self) -> str:
+        return f"<Results of {self.kind}: {len(self.summary)} rows. See .summary, or print_results>"
+
     @property
     def currency(self) -> str:
         return str(self.run["home"]["tariff"]["currency"])

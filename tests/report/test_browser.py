@@ -32,7 +32,7 @@ def visit(browser, path):
     return page
 
 
-@pytest.mark.parametrize(("kind", "figures"), [("comparison", 8), ("backtest", 8), ("sizing", 4)])
+@pytest.mark.parametrize(("kind", "figures"), [("comparison", 8), ("backtest", 8), ("sizing", 5)])
 def test_a_report_shows_its_finding_and_figures_offline(browser, request, tmp_path, kind, figures):
     results = request.getfixturevalue(kind)
     mg.write_report(results, tmp_path / "report.html")

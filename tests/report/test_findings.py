@@ -3,6 +3,8 @@ import pytest
 
 import microgrid_env as mg
 from microgrid_env.harness.comparing import statistics
+from microgrid_env.report.page import report_html
+from tests.harness.sweep_support import measurements
 
 
 def comparison_of(**days):
@@ -27,9 +29,12 @@ NOISY = {"a": [1, 5, 3], "b": [2, 3, 7]}
     ("totals", "expected"),
     [
         (CLEAR, "b is the cheapest at 3.000 CHF a day, which is 1.000 ±0.000 CHF less than a."),
-        (NOISY, "1.000 ±7.452 CHF less than b, but that difference is within the noise."),
-        ({"a": [-1], "b": [2]}, "-1.000 CHF a day, which is 3.000 CHF less than b, but one scenario cannot"),
-        ({"a": [1, 2], "b": [1, 2]}, "a is the cheapest at 1.500 CHF a day, the same as b."),
+        (
+            NOISY,
+            "day, a and b tie, at 3.000 and 4.000 CHF a day: the difference, 1.000 ±7.452 CHF, is within",
+        ),
+        ({"a": [-1], "b": [2]}, "a and b cannot be ranked on one scenario: they cost -1.000 and 2.000"),
+        ({"a": [1, 2], "b": [1, 2]}, "a and b tie, at 1.500 CHF a day each."),
         ({"a": [1, 2], "oracle": [0, 0]}, "On the summer day, a costs 1.500 CHF a day."),
         ({"oracle": [1, 2]}, "oracle, a bound and not a controller, costs 1.500 CHF a day."),
     ],
@@ -40,19 +45,24 @@ def test_one_day(totals, expected):
 
 def test_several_days_share_one_sentence():
     headline, *details = mg.findings(comparison_of(winter=CLEAR, spring=CLEAR, summer=NOISY))
-    assert headline == (
-        "b is the cheapest on the winter and spring days, and a on the summer day, "
-        "but on the summer day the lead over the next controller is within the noise."
-    )
+    assert headline == "a and b tie on the summer day, and b is the cheapest on the winter and spring days."
     assert len(details) == 3
 
 
-def test_a_sizing_recommends_a_controller_and_names_its_baseline(sizing):
-    rows = sizing.summary.query("agent == 'heuristic'")
-    best = rows.loc[rows["payback_years"].idxmin()]
-    finding = mg.findings(sizing)[0]
-    assert finding.startswith(
-        f"{best['battery_kwh']:g} kWh with PV ×{best['pv_scale']:g} under heuristic pays"
+def test_a_backtest_gives_the_battery_its_size_and_the_bill_without_it(tmp_path):
+    # With no battery a day costs 1.70, and each stored kWh spares one at 0.20.
+    results = mg.backtest(measurements(tmp_path).resized(4), "heuristic,oracle", history=2)
+    _, bound, battery = mg.findings(results)
+    assert bound.startswith("Even knowing the future, no controller could cost less than")
+    assert battery == (
+        "Under heuristic, the 4 kWh battery saves 0.800 ±0.000 EUR a day. "
+        "The bill is 0.900 EUR a day with it, and 1.700 EUR without it."
     )
-    assert f"in {best['payback_years']:.1f} years" in finding
-    assert "against no battery and PV ×1" in finding
+
+
+def test_a_home_with_no_battery_has_no_word_or_panel_on_one(tmp_path):
+    results = mg.backtest(measurements(tmp_path).resized(0), "heuristic", history=2)
+    shown = report_html(results).partition("To repeat this run")[0]
+    assert "battery" not in " ".join(mg.findings(results))
+    assert "cycles" not in shown
+    assert 'alt="Energy in the battery"' not in shown

@@ -78,7 +78,8 @@ def test_a_bare_home_that_earns_in_another_currency():
     results.summary.loc[1, "relaxed"] = True
     page = report_html(results)
     texts = figure_texts(page)
-    assert list(texts) == ["Cost parts", "Paired savings", "Power flows", "Demand"]
+    assert list(texts) == ["Cost parts", "Power flows", "Demand"]
+    assert "The two agents always cost the same." in page
     assert {"JPY/kWh", "export", "export price"} <= set(texts["Power flows"])
     assert "oracle (relaxed bound)" in texts["Cost parts"]
     assert "Energy in the battery" not in page

@@ -65,7 +65,7 @@ def sharing_notes(entrants: list[Entrant]) -> list[str]:
 
 
 def check_policies(entrants: list[Entrant], measured: Measurements, notes: list[str]) -> None:
-    for policy in (entrant.source for entrant in entrants if not entrant.learns):
+    for name, policy in ((each.name, each.source) for each in entrants if not each.learns):
         if policy.day_arrays:
             raise InputError(
                 f"{policy.path}: is a plan for one day's weather and prices. To backtest it, give "
@@ -73,7 +73,9 @@ def check_policies(entrants: list[Entrant], measured: Measurements, notes: list[
             )
         if differences := policy.home_differences(measured.home):
             raise InputError(f"{policy.path}: does not fit this home: {'; '.join(differences)}.")
-        notes.append(f"{policy.path.stem}: its result is fair only if it was trained on none of these days.")
+        notes.append(f"{name}: its result is fair only if it was trained on none of these days.")
+        if policy.home.comfort.model_dump() != measured.home.comfort.model_dump():
+            notes.append(f"{name}: it was trained with the default penalties in euros, and not converted.")
 
 
 def backtest(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from microgrid_env.errors import AgentError, InputError
+from microgrid_env.errors import AgentError, InputError, brief
 from microgrid_env.harness.playing.copies import FirstUse, copy_of, spare_of
 from microgrid_env.harness.playing.hooks import accepts, blamed, parameter_names
 from microgrid_env.harness.playing.loading import load_class, registered, registered_name
@@ -110,7 +110,7 @@ def _entrant(given: Any) -> Entrant:
     if isinstance(given, Policy):
         return Entrant(given.path.stem, given)
     if not callable(given) and not hasattr(given, "act"):
-        raise AgentError(f"{given!r:.80} is not an agent: it has no method act(obs).")
+        raise AgentError(f"{brief(given)} is not an agent: it has no method act(obs).")
     kind = given if inspect.isclass(given) else type(given)
     name = registered_name(kind)
     return Entrant(name or getattr(given, "__name__", kind.__name__), given, kind=name)
@@ -124,9 +124,11 @@ def make_entrants(agents: Agents, policies: Iterable[str | Path] = ()) -> list[E
         entrants = [replace(_entrant(given), name=str(name)) for name, given in agents.items()]
     else:
         entrants = [_entrant(given) for given in (agents if isinstance(agents, Iterable) else [agents])]
-    entrants += [
-        _entrant(load_policy(path)) for path in ([policies] if isinstance(policies, str | Path) else policies)
-    ]
+    taken = {entrant.name for entrant in entrants}
+    for path in [policies] if isinstance(policies, str | Path) else policies:
+        policy = load_policy(path)
+        # `auto.npz` is a natural name for a file, and `auto` runs by default.
+        entrants.append(Entrant(policy.path.name if policy.path.stem in taken else policy.path.stem, policy))
     if not entrants:
         raise InputError("No agent was given.")
     names = [entrant.name for entrant in entrants]

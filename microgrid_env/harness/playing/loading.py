@@ -95,5 +95,9 @@ class Parcel:
 
     def open(self) -> Any:
         for name, (path, source) in self.files.items():
-            _run_source(name, path, source)
+            try:
+                _run_source(name, path, source)
+            except Exception:
+                if name.encode() in self.pickled:  # any other was loaded for an earlier run
+                    raise
         return cloudpickle.loads(self.pickled)

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from microgrid_env.errors import AgentError, InputError
+from microgrid_env.errors import AgentError, InputError, brief
 from microgrid_env.harness.playing.loading import Parcel
 
 
 def job_count(jobs: int) -> int:
     if not isinstance(jobs, int) or (jobs < 1 and jobs != -1):
-        raise InputError(f"The number of jobs must be 1 or more, or -1 for one per core, not {jobs!r}.")
+        raise InputError(f"The number of jobs must be 1 or more, or -1 for one per core, not {brief(jobs)}.")
     return (os.cpu_count() or 1) if jobs == -1 else jobs
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env import defaults
-from microgrid_env.errors import AgentError, InputError
+from microgrid_env.errors import AgentError, InputError, brief
 from microgrid_env.harness.backtesting.backtest import check_policies, sharing_notes
 from microgrid_env.harness.backtesting.data_notes import data_notes
 from microgrid_env.harness.comparing.agent_rows import run_record
@@ -37,7 +37,7 @@ def _amount(given: Any, name: str) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not 0 <= number < math.inf:
-        raise InputError(f"{name} must be a number, 0 or more, not {given!r}.")
+        raise InputError(f"{name} must be a number, 0 or more, not {brief(given)}.")
     return number + 0.0  # without the sign of −0
 
 
@@ -60,7 +60,7 @@ def _size(given: Any) -> Size:
         given.split(":") if isinstance(given, str) else given if isinstance(given, tuple | list) else [given]
     )
     if len(parts) not in (1, 2):
-        raise InputError(f"A battery size is its kWh, or its kWh and kW as in 5:2.5, not {given!r:.60}.")
+        raise InputError(f"A battery size is its kWh, or its kWh and kW as in 5:2.5, not {brief(given)}.")
     kwh = _amount(parts[0], "Each battery size in kWh")
     if len(parts) == 1 or parts[1] is None:
         return Size(kwh)

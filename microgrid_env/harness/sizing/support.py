@@ -37,8 +37,10 @@ def require_scalable_pv(measured: Measurements, scales: Sequence[float], purchas
             "so it cannot tell what more or less PV would save. Add the inverter's file with --data, or "
             "leave --pv-scale and --baseline-pv-scale at 1 to size a battery alone."
         )
+    # A rating that was left out is named with its effect instead, as other defaults are.
     if (
         _buys_pv(scales, purchase)
+        and not (measured.home.pv and measured.home.pv.leaves_out("peak_kw"))
         and (highest_kw := _highest_pv_kw(measured)) > MOST_OF_RATING * purchase.peak_kw
     ):
         raise InputError(
@@ -54,10 +56,11 @@ def _data_warnings(
         highest_kw = _highest_pv_kw(measured)
         priced = f"The PV in the data, which reaches {highest_kw:.1f} kW, is priced as {pv.peak_kw:g} kWp"
         if pv.leaves_out("peak_kw"):
-            yield (
-                "pv.peak_kw",
-                f"{priced}, as pv.peak_kw is not set. Set it: the PV's price and payback go with it.",
-            )
+            effect = "The PV's price and payback grow in step with it"
+            if highest_kw > pv.peak_kw:
+                more = highest_kw / pv.peak_kw - 1
+                effect = f"At {highest_kw:.1f} kWp, the PV's price and payback would be {more:.0%} more"
+            yield "pv.peak_kw", f"{priced}, as pv.peak_kw is not set. {effect}."
         elif highest_kw < LEAST_OF_RATING * pv.peak_kw:
             yield (
                 "pv.peak_kw",

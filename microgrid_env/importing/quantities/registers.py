@@ -77,7 +77,7 @@ def _silences(
         resting &= energy_kwh <= 2 * tick_kwh + 1e-9
     lost = is_long & ~resting
     leap_kwh = np.maximum(3 * np.fmax(ordinary_kwh, np.r_[energy_kwh[1:], 0]), MAX_DIP_KWH)
-    for last in np.flatnonzero(wakes & (changes_kwh > leap_kwh) & (len(usual_kwh) > 0)):
+    for last in np.flatnonzero(wakes & ~is_long & (changes_kwh > leap_kwh) & (len(usual_kwh) > 0)):
         lost[since[last] : last + 1] = True
     return resting & ~lost, lost
 

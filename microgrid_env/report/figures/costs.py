@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.harness.comparing import statistics
 from microgrid_env.report.figures import selection
 from microgrid_env.report.figures.selection import NothingToPlotError
 from microgrid_env.report.figures.style import INK, Looks, add_legend, literal, name_panel, panels
-from microgrid_env.report.tables import ranked, shown_costs
+from microgrid_env.report.naming import episode_of, ranked, shown_costs
 from microgrid_env.report.text import figure as spelt
 from microgrid_env.stored.results import Results
 
@@ -50,7 +50,7 @@ def plot_cost_parts(results: Results, day: str | None = None) -> Figure:
         name_panel(panel, part if len(parts) > 1 else "total, all of it the bill")
     low, high = axes[0].get_xlim()
     axes[0].set_xlim(low, high + 0.18 * (high - low))  # room for the numbers
-    axes[-1].set_xlabel(f"{results.currency} per day, with 95% interval")
+    axes[-1].set_xlabel(f"{results.currency} per {episode_of(results)}, with 95% interval")
     return figure
 
 
@@ -68,11 +68,13 @@ def plot_paired_savings(
     if len(costs) == len(order):
         raise NothingToPlotError("One scenario or day makes no histogram.")
     if agent is not None and agent == other:
-        raise InputError(f"`agent` and `other` are both {agent!r}. Give two different agents.")
+        raise InputError(f"`agent` and `other` are both {brief(agent)}. Give two different agents.")
     agent = selection.chosen(agent, [name for name in order if name != other], "agent")
     other = selection.chosen(other, [name for name in order if name != agent], "agent")
     ours, theirs = (costs.loc[costs["agent"] == name, "total"].to_numpy() for name in (agent, other))
     saving = np.where(np.abs(theirs - ours) > statistics.TIE, theirs - ours, 0.0)
+    if not saving.any():
+        raise NothingToPlotError("The two agents always cost the same.")
 
     figure, (axes,) = panels("Paired savings")
     # Zero is an edge, so that each bar has one winner.
@@ -90,7 +92,7 @@ def plot_paired_savings(
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.set_ylabel("Scenarios" if results.kind == "compare" else "Days")
     joint = "\n" if len(agent + other) > 24 else " "
-    axes.set_xlabel(f"Total of {literal(other)} less{joint}that of {literal(agent)} ({results.currency})")
+    axes.set_xlabel(f"What {literal(agent)} saves{joint}over {literal(other)} ({results.currency})")
     add_legend(figure, key)
     return figure
 

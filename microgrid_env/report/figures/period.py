@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from microgrid_env.harness.comparing.statistics import TIE
 from microgrid_env.report.figures import selection
 from microgrid_env.report.figures.style import INK, Looks, add_legend, literal, name_panel, panels
 from microgrid_env.stored.results import Results
@@ -95,6 +96,8 @@ def plot_cumulative_saving(results: Results, *, against: str | None = None) -> F
         against = selection.chosen(against, totals.sum().sort_values(ascending=False).index, "agent")
         saving, baseline = totals.rsub(totals[against], axis=0), literal(against)
         agents.remove(against)
+    if not (saving[agents].abs() > TIE).any(axis=None):
+        raise selection.NothingToPlotError("No agent saves anything.")
     figure, (axes,) = panels("Cumulative saving")
     name_panel(axes, f"Each against {baseline}")
     for agent in agents:
@@ -116,12 +119,13 @@ def plot_import_heat_map(results: Results, *, agents: Sequence[str] | None = Non
         selection.by_hour(steps[steps["agent"] == name], "import_kw").reindex(index=range(24), columns=dates)
         for name in names
     ]
-    highest_kw = max(0.1, *(each.max().max() for each in maps))
+    if not (highest_kw := max(each.max().max() for each in maps)) > TIE:
+        raise selection.NothingToPlotError("Nothing was imported.")
     height_inches = 2.4 if len(names) == 1 else 1.3
     figure, axes = panels("Import from the grid", len(names), height_inches=height_inches, sharex=True)
     for panel, name, import_kw in zip(axes, names, maps, strict=True):
         image = panel.pcolormesh(
-            import_kw.to_numpy(), cmap="magma_r", vmin=0, vmax=highest_kw, rasterized=True
+            import_kw.to_numpy(), cmap="magma_r", vmin=0, vmax=max(highest_kw, 0.1), rasterized=True
         )
         panel.set(facecolor="#bbbbbb", ylim=(24, 0), yticks=range(0, 25, 6), ylabel="Hour")
         panel.grid(False)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.stored.results import Results
 
 
@@ -22,7 +22,7 @@ def chosen(given: object, among: Iterable[object], what: str) -> str:
     names = list(dict.fromkeys(map(str, among)))
     if given is not None and str(given) not in names:
         listed = ", ".join(names) if len(names) <= 12 else f"{names[0]} to {names[-1]}"
-        raise InputError(f"These results have no {what} {given!r}. They have {listed}.")
+        raise InputError(f"These results have no {what} {brief(given)}. They have {listed}.")
     return names[0] if given is None else str(given)
 
 

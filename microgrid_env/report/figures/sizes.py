@@ -4,17 +4,27 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from microgrid_env.harness.comparing.statistics import TIE
 from microgrid_env.report.figures.selection import NothingToPlotError, require_kind
 from microgrid_env.report.figures.style import INK, Looks, name_panel, panels
-from microgrid_env.report.tables import baseline_name
+from microgrid_env.report.naming import all_cases, baseline_name, life_and_rate, pv_name, scales_pv
 from microgrid_env.stored.results import Results
 
-LONGEST_PAYBACK_YEARS = 60  # the axis stops here: no equipment lasts so long
+LONGEST_PAYBACK_YEARS = 60  # no equipment lasts so long
+NO_PRICES, NO_SAVING = "No equipment prices were given.", "No case saves anything."
 
 
 def _cases(results: Results, column: str, otherwise: str) -> pd.DataFrame:
     require_kind(results, "size")
-    if column not in results.summary or not len(cases := results.summary.dropna(subset=column)):
+    cases = all_cases(results)
+    if column not in cases or not len(cases := cases.dropna(subset=column)):
+        raise NothingToPlotError(otherwise)
+    return cases
+
+
+def _unless_nil(cases: pd.DataFrame, otherwise: str) -> pd.DataFrame:
+    """Without the PV scales at which every value is zero, as the baseline's alone is."""
+    if not len(cases := cases[cases["value"].abs().groupby(cases["pv_scale"]).transform("max") > TIE]):
         raise NothingToPlotError(otherwise)
     return cases
 
@@ -41,7 +51,11 @@ def _plot_by_size(results: Results, cases: pd.DataFrame, title: str, unit: str) 
             )
         panel.axhline(0, color=INK, linewidth=0.8)
         panel.set_ylabel(unit)
-        name_panel(panel, f"PV ×{scale:g}")
+        for row in at_scale[at_scale["agent"] == agents[0]].dropna(subset="battery_kw").itertuples():
+            place = row.battery_kwh, row.value
+            panel.annotate(f"{row.battery_kw:g} kW", place, (-5, 4), textcoords="offset points", ha="right")
+        if scales_pv(results):
+            name_panel(panel, pv_name(scale))
     if len(sizes_kwh) <= 10:
         axes[-1].set_xticks(sizes_kwh, [f"{each:g}" for each in sizes_kwh])
     if len(sizes_kwh) == 1:
@@ -61,7 +75,15 @@ def plot_yearly_saving(results: Results) -> Figure:
     """Each case's saving against the baseline, with its 95 % interval."""
     cases = _around(_cases(results, "saving_per_year", "The baseline was not run."), "saving_per_year")
     title = f"Yearly saving against {baseline_name(results)}"
-    return _plot_by_size(results, cases, title, f"{results.currency} per year")
+    return _plot_by_size(results, _unless_nil(cases, NO_SAVING), title, f"{results.currency} per year")
+
+
+def plot_net_gain(results: Results) -> Figure:
+    """What each case's savings over the battery's life are worth today, less its price."""
+    _cases(results, "investment", NO_PRICES)
+    cases = _around(_cases(results, "net_gain", "The baseline was not run."), "net_gain")
+    title = f"Net gain over {life_and_rate(results)[0]:g} years"
+    return _plot_by_size(results, _unless_nil(cases, NO_PRICES), title, results.currency)
 
 
 def plot_worth_per_kwh(results: Results) -> Figure:
@@ -69,17 +91,19 @@ def plot_worth_per_kwh(results: Results) -> Figure:
     column = "worth_per_kwh_year"
     cases = _around(_cases(results, column, "There are no two sizes to compare."), column)
     title = "Worth of one more kWh, up to each size"
-    return _plot_by_size(results, cases, title, f"{results.currency} per kWh and year")
+    return _plot_by_size(
+        results, _unless_nil(cases, NO_SAVING), title, f"{results.currency} per kWh and year"
+    )
 
 
 def plot_payback(results: Results) -> Figure:
     """The years until each case has saved its price. Cases that never do are left out."""
-    _cases(results, "investment", "No equipment prices were given.")
+    _cases(results, "investment", NO_PRICES)
     cases = _cases(results, "payback_years", "No case pays back.")
+    if not len(cases := cases[cases["payback_years"] <= LONGEST_PAYBACK_YEARS]):
+        raise NothingToPlotError(f"No case pays back within {LONGEST_PAYBACK_YEARS} years.")
+    top_years = 1.5 * cases["payback_years"].max()
     # An interval with a low end and no high one goes on for ever.
-    top_years = max(
-        min(1.5 * cases["payback_years"].max(), LONGEST_PAYBACK_YEARS), 1.2 * cases["payback_years"].min()
-    )
     high = cases["payback_years_high"].fillna(top_years)
     cases = cases.assign(value=cases["payback_years"], low=cases["payback_years_low"], high=high)
     figure = _plot_by_size(results, cases, "Payback", "Years")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from microgrid_env.report.tables import label
+from microgrid_env.report.naming import label
 from microgrid_env.report.text import printable
 from microgrid_env.stored.results import Results
 

@@ -11,10 +11,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from microgrid_env.errors import brief
 from microgrid_env.model.schedules import NO_MAX_C
 from microgrid_env.report.figures import selection
 from microgrid_env.report.figures.style import INK, Looks, add_legend, hours_axis, literal, name_panel, panels
-from microgrid_env.report.tables import cheapest_controller, devices_of
+from microgrid_env.report.naming import cheapest_controller, devices_of, episode_of
 from microgrid_env.stored.results import Results
 
 MOST_LINES = 100
@@ -57,6 +58,10 @@ def _bundle_key(results: Results, steps: pd.DataFrame) -> dict[str, Artist]:
     }
 
 
+def _time_label(results: Results) -> str:
+    return f"Time of {episode_of(results)} (h)"
+
+
 def _span_hours(results: Results, steps: pd.DataFrame) -> float:
     return float(steps["hours"].max()) + selection.step_hours(results)
 
@@ -70,12 +75,14 @@ def plot_demand(results: Results, day: str | None = None) -> Figure:
         shown["Hot water"] = selection.by_hour(steps, "hot_water_kw")
     if (pv_kw := selection.by_hour(steps, "pv_kw")).std(axis=1).max() > 1e-6:
         shown["PV"] = pv_kw
+    if not (shown := {name: values for name, values in shown.items() if values.any(axis=None)}):
+        raise selection.NothingToPlotError("There was no demand.")
     figure, axes = panels("Demand" + " and PV" * ("PV" in shown), len(shown), height_inches=1.5, sharex=True)
     for panel, (name, values) in zip(axes, shown.items(), strict=True):
         _bundle(panel, values, INK, _span_hours(results, steps))
         name_panel(panel, name)
         panel.set(ylabel="kW", ylim=(0, None))
-    axes[-1].set_xlabel("Time of day (h)")
+    axes[-1].set_xlabel(_time_label(results))
     add_legend(figure, _bundle_key(results, steps))
     return figure
 
@@ -85,8 +92,12 @@ def plot_state(
 ) -> Figure:
     """One of the home's stores, such as `battery_kwh`, under each agent and against any target."""
     if not (store := devices_of(results)["stores"].get(state)):
-        raise selection.NothingToPlotError(f"The home has no {state}.")
+        raise selection.NothingToPlotError(
+            f"The home has no {state if isinstance(state, str) else brief(state)}."
+        )
     steps, looks = selection.episodes(results, day), Looks(results)
+    if not steps[state].any():
+        raise selection.NothingToPlotError(f"{state} is always 0.")
     unit = "°C" if state.endswith("_c") else "kWh"
     names = selection.chosen_agents(agents, steps)
     columns = 2 if len(names) > 3 and max(len(looks.name(name)) for name in names) <= 26 else 1
@@ -108,7 +119,7 @@ def plot_state(
         if index % columns == 0:
             panel.set_ylabel(unit)
         if index >= len(names) - columns:
-            panel.set_xlabel("Time of day (h)")
+            panel.set_xlabel(_time_label(results))
     if unit == "kWh":
         axes[0].set_ylim(bottom=0)
     add_legend(figure, key)

@@ -45,7 +45,7 @@ def test_pv_is_priced_from_the_baseline_up(measured):
     assert list(rows["saving_per_day"]) == pytest.approx([0.4, 1.2], abs=1e-6)
     unpriced = size(measured, battery_kwh=4, pv_scale=[0.5, 1, 2], battery_price_per_kwh=100)
     assert list(unpriced.summary["payback_years"].notna()) == [False, True, False]
-    assert any("Some cases have no payback" in note for note in unpriced.notes)
+    assert any("Some cases have no net gain or payback" in note for note in unpriced.notes)
 
 
 def test_a_case_equals_its_backtest_and_payback_has_a_range(tmp_path):
@@ -61,7 +61,7 @@ def test_a_battery_that_loses_money_never_pays_back(measured, tmp_path):
     results = size(measured, write_agent(tmp_path), battery_kwh=4, battery_price_per_kwh=300)
     assert results.summary["saving"].iloc[0] < 0
     assert json.loads(results.to_json())["results"][0]["payback_years"] is None
-    assert mg.findings(results)[0].startswith("No case that was tried saves anything")
+    assert mg.findings(results)[0].startswith("Do not buy")
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_the_command_writes_the_rest_and_then_fails(microgrid, tmp_path):
     )
     rows = json.loads(done.stdout)["results"]
     assert done.returncode == 1
-    assert "Mine with 2 kWh and PV ×1 failed" in done.stderr
+    assert "Mine with 2 kWh failed" in done.stderr
     assert "2 days are too short to stand for a year" in done.stderr
     assert "Traceback" not in done.stderr
     assert [(row["battery_kwh"], row["pv_scale"], row["days"]) for row in rows] == [

@@ -34,7 +34,7 @@ def test_an_interrupted_sweep_runs_only_the_missing_cases(measured, store, tmp_p
     agent = write_agent(tmp_path / "agent", fit=f"with open({str(log)!r}, 'a') as log: print(kwh, file=log)")
 
     def interrupt(activity, done):
-        if activity == "Mine with 2 kWh and PV ×1 is done":
+        if activity == "Mine with 2 kWh is done":
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):

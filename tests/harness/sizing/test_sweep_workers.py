@@ -25,7 +25,7 @@ def measured(tmp_path):
 def test_processes_equal_one_process_and_a_crash_costs_one_case(measured, tmp_path):
     agents = ["heuristic", write_agent(tmp_path / "agent", fit="kwh == 2 and os._exit(1)", act=RANDOM_ACTION)]
     spread = size(measured, agents, jobs=2, store=tmp_path / "cases")
-    assert spread.run["sweep"]["failed"] == ["Mine with 2 kWh and PV ×1"]
+    assert spread.run["sweep"]["failed"] == ["Mine with 2 kWh"]
     assert "process died" in spread.summary["error"].iloc[4]
     assert len(list((tmp_path / "cases").iterdir())) == 5
     here = size(measured, agents, battery_kwh=[0, 4]).summary
