@@ -22,12 +22,23 @@ MOST_KWH = 1000
 LONGEST_DAYS = 365
 
 
+def _stamps(frame: pd.DataFrame, name: str) -> pd.Series:
+    cells = frame[name].fillna("").astype(str)
+    cells.attrs = {"place": f" in {name}"}  # For the message about a wrong one.
+    return cells
+
+
 def read_sessions(path: str | Path, zone: str, options: ReadOptions | None, notes: list[str]) -> pd.DataFrame:
     """By arrival, in UTC. Stamps with no offset are in `zone`, or in that of `options`."""
     options, found = options or ReadOptions(), []
     frame = read_numbers(path, [*_TIMES, "energy_kwh"], labels=_TIMES, options=options)
     found += frame.attrs["notes"]
-    cells = [split_stamps(frame[name].fillna("").astype(str), Path(path)) for name in _TIMES]
+    cells = [split_stamps(_stamps(frame, name), Path(path)) for name in _TIMES]
+    found += [
+        f"{name} has dates with no time of day, which are taken as midnight."
+        for name, each in zip(_TIMES, cells, strict=True)
+        if not any(each.clocks)
+    ]
     order = find_date_order([*cells[0].dates, *cells[1].dates], Path(path), options.date_order, None, found)
     stamps, zone = [parse_stamps(each, order, Path(path)) for each in cells], options.timezone or zone
     if any(np.isnan(each.offset_ms).any() for each in stamps):

@@ -20,6 +20,12 @@ def test_rows_may_come_in_any_order(tmp_path):
     assert "make 0.5 hours, not 24" in day.notes[0]
 
 
+def test_grid_up_may_be_true_or_false(tmp_path):
+    lines = zip(DEMAND.splitlines(), ["grid_up", "True", "FALSE", "1", "true"], strict=True)
+    day = load(tmp_path, demand="\n".join(map(",".join, lines)))
+    assert day.test.events["grid_up"].tolist() == [[1, 1], [0, 1]]
+
+
 @pytest.mark.parametrize(
     ("files", "message"),
     [

@@ -35,20 +35,22 @@ def require_nothing_missed(
     candidates: list[Candidate],
     namings: dict[Candidate, Naming],
     channels: list[Channel],
+    is_alone: bool,
 ) -> None:
     """Refuse to read half a meter: one tariff without the other, or import without export."""
     if source.columns is not None or all(key(channel.header) == channel.column for channel in channels):
         return
     read = {channel.column for channel in channels}
     taken = {channel.candidate for channel in channels} | {c for c in candidates if _is_in(c, channels)}
-    wanted = set() if namings or source.signature else _wanted_meanings(read)
+    wanted = set() if namings or source.signature else _wanted_meanings(read, is_alone)
     for other in candidates[:_MOST_CANDIDATES]:
         hint = other.hint
         if other in taken or other in namings or hint.is_foreign or hint.is_inner or not other.has_numbers:
             continue
         if hint.meaning in wanted and parse_unit(other.stated_unit, "load_kw") and _is_a_homes(other):
             raise ColumnError(
-                f"{table.path}: {quote(other.header)} seems to matter, but its name is unknown."
+                f"{table.path}: {quote(other.header)} seems to matter, but is not understood. If it does "
+                'not, name it with "=ignore".'
             )
         for channel in channels:
             own = channel.candidate
@@ -70,18 +72,16 @@ def _is_in(candidate: Candidate, channels: list[Channel]) -> bool:
     return any(f", {candidate.header}, " in f", {channel.header}, " for channel in channels)
 
 
-def _wanted_meanings(read: set[str]) -> set[str]:
+def _wanted_meanings(read: set[str], is_alone: bool) -> set[str]:
+    """Beside other files, this one may be there only for its PV or its prices."""
     if not read & {"load_kw", "import_kw", GRID}:
-        return {"import_kw", "load_kw", "consumption"}
-    return (
-        {"export_kw"}
-        if not read & {"export_kw", GRID} and ("import_kw" in read or "pv_kw" not in read)
-        else set()
-    )
+        return {"import_kw", "load_kw", "consumption"} if is_alone else set()
+    is_half = not read & {"export_kw", GRID} and ("import_kw" in read or "pv_kw" not in read)
+    return {"export_kw"} if is_half else set()
 
 
 def _is_a_homes(candidate: Candidate) -> bool:
-    return bool(course_of(candidate).flow.any() and power_units([candidate], "load_kw", [], "", False))
+    return bool(course_of(candidate).flow.any() and power_units([candidate], "load_kw", [], "", ""))
 
 
 def column_doubt(
@@ -202,7 +202,8 @@ class _Offer:
         if usual and not is_questioned:
             return [usual]
         if column in (*POWERS, GRID):
-            return power_units(family.members, column, beside, title, self.source.stamps == "state")
+            kind = "mean" if self.source.stamps == "state" else "energy" * is_a_meters_file(self.table)
+            return power_units(family.members, column, beside, title, kind)
         is_tidy = key(first.header) == column and not is_questioned
         return (
             [""] if is_tidy else other_units(first, column, title, not is_questioned or first in self.namings)

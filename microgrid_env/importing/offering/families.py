@@ -1,7 +1,8 @@
 """Grouping a file's columns into those that must be read together: the tariffs or phases of one meter."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Family:
     meaning: str
     is_settled: bool  # The user, the source or plain words gave the meaning.
 
-    @property
+    @cached_property
     def course(self) -> Course:
         """Of the whole."""
         courses = [course_of(member) for member in self.members]
@@ -40,11 +41,29 @@ def families_of(meanings: dict[Candidate, str], settled: set[Candidate]) -> list
     for candidate, meaning in meanings.items():
         is_register = course_of(candidate).is_register or course_of(candidate).is_constant
         groups[meaning, candidate.stated_unit.lower(), meaning in FLOWS and is_register].append(candidate)
-    return [
+    families = [
         Family(tuple(members), meaning, any(member in settled for member in members))
         for (meaning, _, _), group in _with_idle_ones(groups).items()
         for members in (_parts(group, meaning) if meaning in FLOWS else [[each] for each in group])
     ]
+    return _with_stand_ins(families)
+
+
+def _with_stand_ins(families: list[Family]) -> list[Family]:
+    """A nameless column that has values just where another has none holds its estimates, or its night."""
+    for spare in [
+        f for f in families if not f.meaning and not f.members[0].stated_unit and len(f.members) == 1
+    ]:
+        times_ms = spare.course.time_ms
+        for main in families:
+            is_fit = (
+                main is not spare and main.meaning in FLOWS and (main.meaning or main.members[0].stated_unit)
+            )
+            if is_fit and not spare.members[0].label and not np.isin(times_ms, main.course.time_ms).any():
+                joined = replace(main, members=main.members + spare.members)
+                families = [joined if each is main else each for each in families if each is not spare]
+                break
+    return families
 
 
 def _with_idle_ones(
@@ -70,7 +89,9 @@ def _parts(group: list[Candidate], meaning: str) -> list[list[Candidate]]:
     by_stem = defaultdict(list)
     for each in group:
         # A number alone, as in "Channel 2", may as well be another thing altogether.
-        is_part = each.hint.part in ("tariff", "phase") or (each.hint.part and meaning and not each.label)
+        is_part = each.hint.part in ("tariff", "phase") or (
+            each.hint.part and meaning and not each.label and len(group) < 10
+        )
         is_named = meaning or each.stated_unit or each.hint.kind
         by_stem[each.hint.stem if is_part and is_named else id(each)].append(each)
     found = []

@@ -17,7 +17,8 @@ def plans_for(families: list[Family], is_meter: bool) -> list[Plan]:
     """The likeliest first. `is_meter` says that the file comes from a grid meter."""
     by_meaning: dict[str, list[Family]] = defaultdict(list)
     for family in families:
-        by_meaning[family.meaning].append(family)
+        is_fed_in = is_meter and family.meaning == "pv_kw" and not family.is_settled
+        by_meaning["production" if is_fed_in else family.meaning].append(family)
     unnamed = by_meaning.pop("", [])
     likeliest = {meaning: _likeliest(own) for meaning, own in by_meaning.items()}
     flows = {meaning: own for meaning, own in likeliest.items() if meaning in FLOWS}
@@ -32,7 +33,11 @@ def plans_for(families: list[Family], is_meter: bool) -> list[Plan]:
         plans = [plan for pick in islice(picks, MOST_LINES) for plan in _named_plans(pick, is_meter)]
     else:
         with_unit = [family for family in unnamed if family.members[0].stated_unit]
-        plans = _unnamed_plans(with_unit or ([] if others else unnamed), is_meter)
+        # Among several columns with no unit, a name such as "TT_TU" is more likely something else.
+        likely = [
+            family for family in unnamed if len(unnamed) == 1 or _is_plainly_an_amount(family.members[0])
+        ]
+        plans = _unnamed_plans(with_unit or ([] if others else likely), is_meter)
     if plans:  # Beside a meter's columns, a price or a temperature is offered only where it is plain.
         others = {meaning: own for meaning, own in others.items() if _is_plain(own)}
     extras = [
@@ -41,11 +46,20 @@ def plans_for(families: list[Family], is_meter: bool) -> list[Plan]:
     return [plan + extra for plan in plans or [[]] for extra in extras if plan or extra]
 
 
+def _is_plainly_an_amount(candidate: Candidate) -> bool:
+    return bool(candidate.hint.kind or candidate.label or not candidate.hint.stem)
+
+
 def _is_like(candidate: Candidate, others: list[Candidate]) -> bool:
     """Whether it shares a unit with one of them, or a way of naming tariffs."""
     return any(
-        candidate.stated_unit == other.stated_unit
-        and (candidate.stated_unit or candidate.hint.kind or candidate.hint.part == other.hint.part != "")
+        (candidate.stated_unit, candidate.column_header) == (other.stated_unit, other.column_header)
+        and (
+            candidate.stated_unit
+            or candidate.label
+            or candidate.hint.kind
+            or candidate.hint.part == other.hint.part != ""
+        )
         for other in others
     )
 

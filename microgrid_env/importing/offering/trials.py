@@ -19,7 +19,7 @@ def completed(
     doubt: DoubtError, options: ReadOptions, read: Callable[[ReadOptions], object], rows: int | None
 ) -> DoubtError:
     """The doubt, with each choice extended by what it leaves open, and without those that fail."""
-    trials = _Trials(read, min(_MOST_TRIALS, _MOST_TRIED_ROWS // max(rows or _UNKNOWN_ROWS, 1)))
+    trials = _Trials(read, options, min(_MOST_TRIALS, _MOST_TRIED_ROWS // max(rows or _UNKNOWN_ROWS, 1)))
     choices = trials.complete(doubt, options, {doubt.question})
     if not choices:
         # Whatever is chosen, another fault follows, and it has its own message.
@@ -34,6 +34,7 @@ def completed(
 @dataclass
 class _Trials:
     read: Callable[[ReadOptions], object]
+    given: ReadOptions
     left: int
     questions: dict[str, str] = field(default_factory=dict)  # The first further one about each flag.
     met_a_fault: bool = False
@@ -56,7 +57,7 @@ class _Trials:
             if doubt.question in asked:
                 return []
             if not doubt.choices:  # Only the user knows, as with a zone.
-                return [] if doubt.by_hand and flag == "column" else [()]
+                return [] if doubt.by_hand and options.columns != self.given.columns else [()]
             rests = self.complete(doubt, options, asked | {doubt.question})
             if rests and doubt.choices[0][0][0] != flag:
                 self.questions.setdefault(doubt.choices[0][0][0], doubt.question)

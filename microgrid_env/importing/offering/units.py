@@ -40,11 +40,12 @@ def is_price(unit: str) -> bool:
 
 
 def power_units(
-    members: Sequence[Candidate], column: str, beside: Sequence[Candidate], title: str, are_states: bool
+    members: Sequence[Candidate], column: str, beside: Sequence[Candidate], title: str, usual_kind: str
 ) -> list[str]:
     """The units that the parts of one meter can have, the likeliest first.
 
     `beside` are all the columns that are offered together: those that state no unit share one.
+    `usual_kind` is what this kind of file has, if that is known.
     """
     courses = [course_of(member) for member in members]
     stated = parse_unit(members[0].stated_unit or title, "load_kw")
@@ -57,10 +58,12 @@ def power_units(
         kinds = [] if column == GRID else ["register"]
     elif stated:
         kinds = [stated.kind]
-    elif are_states:
+    elif usual_kind == "mean":
         kinds = ["mean"]
     elif words := [each.hint.kind for each in (*members, *beside) if each.hint.kind and not each.stated_unit]:
         kinds = words[:1]
+    elif usual_kind:
+        kinds = [usual_kind]
     else:  # Over an hour, kW and kWh are the same. Other than on a meter's usual steps, loggers sample power.
         minutes = round(courses[0].step_hours * 60)
         kinds = ["energy"] if minutes == 60 else ["energy", "mean"] if minutes >= 5 else ["mean"]

@@ -41,7 +41,8 @@ def _blank_in_turn(parts: list[Channel]) -> bool:
     """Whether blanks are the columns' habit. A few are lost values."""
     filled = np.array([_filled(channel) for channel in parts])
     is_habit = (filled.any(axis=0) & ~filled.all(axis=0)).sum() > filled.any(axis=0).sum() / 4
-    return bool(is_habit) and take_turns([channel.candidate for channel in parts])
+    never_meet = filled.sum(axis=0).max() == 1
+    return bool(is_habit or never_meet) and take_turns([channel.candidate for channel in parts])
 
 
 def _stood_still(channels: list[Channel], notes: list[str]) -> dict[Channel, Channel]:

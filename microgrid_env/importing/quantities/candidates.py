@@ -74,6 +74,8 @@ class Candidate:
     def stated_unit(self) -> str:
         """The cells' own unit outranks a header's."""
         named = split_header(self.header)[1] or split_header(self.column_header)[1]
+        if named in ("c", "f", "k") and self.hint.kind:  # A phase of an energy, and no temperature.
+            named = ""
         return self.unit if self.row_units is not None else named or self.unit
 
     @property
@@ -82,9 +84,12 @@ class Candidate:
         if not self.label:
             return hint_in(self.header)
         own, above = hint_in(self.label), hint_in(self.column_header)
+        meaning = own.meaning or above.meaning
+        if above.meaning.endswith("price"):
+            meaning = "export_price" if own.meaning.startswith("export") else above.meaning
         return replace(
             own,
-            meaning=own.meaning or above.meaning,
+            meaning=meaning,
             stem=f"{own.stem} {above.stem}".strip(),
             kind=above.kind or own.kind,
             is_foreign=own.is_foreign or above.is_foreign,

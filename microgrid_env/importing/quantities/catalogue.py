@@ -108,7 +108,7 @@ _WORDS = {
     "export_price": r"(export|sell|feed)_(price|rate)",
     "load_kw": rf"({_HOME}_)?(load|demand|consumption|consumed|usage|use|verbrauch|verbruik|consommation)",
     "pv_kw": r"(pv|solar|solar_pv)(_(production|produced|generation|generated|yield|output))?"
-    r"|production|produced|generation|generated|yield|erzeugung",
+    r"|(system_)?production|system_output|produced|generation|generated|yield|erzeugung",
     "import_kw": r"(grid_)?(imports?|imported)(_from_grid|_grid)?|from_grid|grid_(consumption|usage)"
     r"|offtake|purchased|afname|netzbezug|bezug|soutirage",
     "export_kw": r"(grid_)?(exports?|exported|feed|feedin|return|returned)(_to_grid|_grid)?|to_grid"
@@ -185,4 +185,5 @@ def _words(text: str) -> list[str]:
     # A spreadsheet that took UTF-8 for Windows-1252 leaves "Â°C" and "â‚¬".
     text = text.replace("â‚¬", "€").replace("Â", "").translate(_SIGNS)
     text = re.sub(r"(?<=[a-z]{2})(?=kWh?$)|(?<=[a-z]{2})(?=[A-Z][a-z]{2}|[A-Z]{3})", " ", text)
+    text = re.sub(r"(?i)(?<=[a-z])(?=price)|(?<=price)(?=[a-z]{3})", " ", text)
     return key(unicodedata.normalize("NFKC", text)).split("_")

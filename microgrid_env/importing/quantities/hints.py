@@ -19,7 +19,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 # Things that are no series of a home's electricity or weather.
 _FOREIGN = _words(
     r"cost|kost|<cout|<costo|<bedrag|<betrag|<montant|<gas|<gaz>|therm>|<m3>|<water>|wasser|volt|spannung"
-    r"|<tension|<current>|<amps?>|ampere|<freq|<hz>|rea[ck]?t+i[vef]|blind|apparent|<k?va(rh?|h)?>|factor>"
+    r"|<tension|<current>|<amps?>|ampere|<freq|<hz>|rea[ck]?t+i[vef]|<react>|<fund>|blind|apparent|<k?va(rh?|h)?>|factor>"
     r"|<soc>|humid|pressure|<dew|direction|<gusts?>|<(id|no|nr|serial|index|count|version)>|number|nummer"
     r"|status|quality|<flag|uncert|<source>|<(max|min)(imum|imal)?>|co2|carbon|<(lat|lon)(g?itude)?>"
     r"|<(duration|length|interval length|weekday|week|month|year|season)>|^(interval|period|minutes?|hours?)$"
@@ -35,7 +35,7 @@ _PRICE = _words(r"pri[cx]|preis|prijs|<\w*pris(er)?>|pre[cz]+i?o|<cena|hinta|<sp
 _EXPORT = (
     r"export|feed ?in|<fed>|to (the )?(grid|net)|return|inje[ck]|terug|einspeis|eingespeist|<sold>|<sell"
     r"|surplus|uberschuss|excedent|vertid|immess|immission|<inmat|oddan|dodavk|<received>|<outflow|<grid out>"
-    r"|<reverse|<obis 2>"
+    r"|<reverse|<ret>|<obis 2>"
 )
 # In order: the first that matches is the hint.
 _MEANINGS = {
@@ -51,14 +51,14 @@ _MEANINGS = {
     "export_kw": _words(_EXPORT),
     "import_kw": _words(
         r"import(ed|s|ation)?>|from (the )?(grid|net)|grid (consum|usage|use|in>|to>)|offtake|purchas|<bought"
-        r"|afname|bezug|bezogen|soutir|<levering|<geleverd|prelev|preliev|pobran|<odber|<uttag|<delivered>"
+        r"|afname|bezug|bezogen|soutir|<levering|<geleverd|prelev|preliev|pobran|<pobor|<odber|<uttag|<delivered>"
         r"|<inflow|<forward|<obis 1>"
     ),
     "pv_kw": _words(r"<pv|solar|<zon(ne|>)|photovolt|fotovolt|<yield|ertrag|inverter|<pac>|system output"),
     "production": _words(r"produ[ckzt]|generat|genera[cz]|erzeug|opwek|opbrengst|tuotanto|vyrob"),
     "load_kw": _words(r"<load>|<demand>|<(home|house|household|huis)>|<haus"),
     "consumption": _words(
-        r"consum|consom|<usage>|<used?>|verbrauch|verbruik|forbru[gk]|forbrukning|kulutus|zuzycie|spotreb"
+        r"consum|consom|usage>|<general>|<anytime|<used?>|verbrauch|verbruik|forbru[gk]|forbrukning|kulutus|zuzycie|spotreb"
     ),
     "grid_kw": _words(r"<(net|netto|grid|netz|mains)>"),
 }
@@ -69,6 +69,10 @@ _TARIFF = _words(
     r"|(tariff?|tarief|rate) ?\d?)>"
 )
 _PHASE = _words(r"<(l[123]|(phase|fase) ?[123abc]|[abc]$|^[abc])>")
+# "Grid to home" and "Grid to battery" add up to the import.
+_GRID_SHARE = re.compile(
+    r"(?:(grid) to (?:home|house|load|battery)|(?:pv|solar|battery) to grid)(?: energy)?"
+)
 _NUMBER = re.compile(r"(?<!\d)\d(?!\d)")
 _POWER = _words(r"power|<demand>|leistung|vermogen|puissance|poten[cz]|<effekt|<pac>|<moc>")
 _ENERGY = _words(r"energ|<volume|menge|m(ae|æ)ngde|quantit|<amount|<yield|ertrag|<reading|stand>")
@@ -111,6 +115,8 @@ def hint_in(name: str) -> Hint:
     words = spaced_key(rest if len(unit) > 1 or unit == "w" else name).replace("_", " ")
     is_price = is_price_unit(unit) or bool(_PRICE.search(_TARIFF.sub("", words)) and "w" not in unit)
     is_price |= bool(re.search(r"(unit|import|export) rate", words)) and "w" not in unit
+    if (share := _GRID_SHARE.fullmatch(words)) and not is_price:
+        return Hint("import_kw" if share[1] else "export_kw", "one share of the grid flow", "phase", "energy")
     stem, part = words, ""
     for sort, pattern in (("number", _NUMBER), ("phase", _PHASE), ("tariff", _TARIFF)):
         part = sort if pattern.search(re.sub(r"obis \d", "", words)) else part

@@ -146,7 +146,9 @@ class _Reader:
         try:
             channels = find_channels(file.table, file.source, file.candidates, namings, notes)
             channels = combine_channels(channels, file.source, self.default_currency, file.table.path, notes)
-            require_nothing_missed(file.table, file.source, file.candidates, namings, channels)
+            require_nothing_missed(
+                file.table, file.source, file.candidates, namings, channels, not self.is_one_of_several
+            )
             return replace(_series(file, channels, timing, options, notes), used_entries=frozenset(used))
         except ColumnError as error:
             prefix = f"{file.table.path.name}:" * self.is_one_of_several
@@ -178,12 +180,7 @@ def _series(
     if is_typical:
         timing = timing.on_standard_time()
     times, usable = _usable_rows(times, timing, is_typical, notes)
-    mark = find_decimal_mark(
-        (channel.cells for channel in channels),
-        table.path,
-        fallback={"point": ".", "comma": ","}.get(options.decimal or ""),
-        point_is_decimal=table.point_is_decimal,
-    )
+    mark = _decimal_mark(table, channels, options.decimal, notes)
     frame, step = tidy_frame(channels, mark, times, usable, timing, notes)
     offset = _irradiance_offset(table, source, channels, frame, delay, notes)
     return Series(
@@ -199,6 +196,19 @@ def _series(
         origins={column: _headers_of(column, channels) for column in frame},
         irradiance_offset=offset,
     )
+
+
+def _decimal_mark(table: Table, channels: list[Channel], given: str | None, notes: list[str]) -> str:
+    columns = [channel.cells for channel in channels]
+    marks = {"point": ".", "comma": ","}
+    try:
+        # Between commas, the point is only the likelier mark, and the user's word outranks it.
+        return find_decimal_mark(columns, table.path, point_is_decimal=table.point_is_decimal and not given)
+    except DoubtError:
+        if not given:
+            raise
+    notes.append(f"No number shows the decimal mark. As given, 1{marks[given]}234 is a little over one.")
+    return marks[given]
 
 
 def _samples_as_steps(times: RowTimes, notes: list[str]) -> tuple[RowTimes, pd.Timedelta]:

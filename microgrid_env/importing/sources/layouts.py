@@ -1,6 +1,7 @@
 """Tables that do not have one stamp a row: time in parts, a row for each day, or a column for each day."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from microgrid_env.errors import InputError
 from microgrid_env.importing.tables.cells import HOUR_RANGE, is_clock, is_date, is_missing, key, spaced_key
 from microgrid_env.importing.tables.table import Table
 from microgrid_env.importing.times.counted import HOUR_HEADER, PERIOD_HEADER, ROWS_A_DAY
-from microgrid_env.importing.times.parsing import DAY, month_number, parse_clock
+from microgrid_env.importing.times.parsing import DAY, month_number, parse_clock, spelled_out
 from microgrid_env.importing.times.typical_year import NOMINAL_YEAR
 
 _PARTS = {
@@ -20,6 +21,9 @@ _PARTS = {
     "day of year": r"doy|day_of_year",
     "minute": r"minutes?|min|mi|minuut|minuto",
 }
+YEARLESS = re.compile(
+    r"^(?P<day>\d\d?(?P<separator>[-/.])\d\d?\.?|[^\W\d_]{3} \d\d?|\d\d? [^\W\d_]{3}),? +(?P<clock>\d\d?:\d\d.*)"
+)
 _NUMBERED = re.compile(r"(?P<name>(?:[^\W\d]+_?)*?)_?(?P<number>\d{1,3})(?:_(?P<unit>h|k?wh?))?")
 
 
@@ -37,6 +41,43 @@ def time_parts(headers: list[str]) -> dict[str, int]:
 def has_date_in_parts(headers: list[str]) -> bool:
     parts = time_parts(headers).keys()
     return parts >= {"month", "day"} or parts >= {"year", "day of year"}
+
+
+def _column_varies(table: Table, test: Callable[[str], object], clock_of: Callable[[str], str]) -> bool:
+    """Whether some column's first cells pass the test, and have more times of day than a clock change."""
+    for position in range(len(table.headers)):
+        cells = [cell for cell in table.column(position).iloc[:500] if cell]
+        if cells and test(cells[0]) and len(set(map(clock_of, cells))) > min(2, len(cells) - 1):
+            return True
+    return False
+
+
+def has_whole_stamps(table: Table) -> bool:
+    def is_stamp(cell: str) -> bool:
+        return is_date(cell) or bool(re.fullmatch(r"1\d{9}(\d{3})?", cell))
+
+    return _column_varies(
+        table, is_stamp, lambda cell: "".join(re.findall(r"\d+:\d+", spelled_out(cell))[:1])
+    )
+
+
+def has_day_rows(table: Table) -> bool:
+    """Columns that are numbered from 1 to 24 may also be 24 homes, in a table with times of its own."""
+    return bool(day_slots(table.headers)) and not _column_varies(table, is_clock, str)
+
+
+def with_a_year(table: Table) -> Table:
+    """Stamps such as "Jan 1, 13:00" or "01/31 13:00" belong to a typical year."""
+    if not YEARLESS.fullmatch(table.cells.iloc[0, 0]):
+        return table
+
+    def dated(match: re.Match[str]) -> str:
+        separator = match["separator"] or " "
+        return f"{match['day'].removesuffix(separator)}{separator}{NOMINAL_YEAR + 1} {match['clock']}"
+
+    cells = table.cells.copy()
+    cells.iloc[:, 0] = [YEARLESS.sub(dated, cell) for cell in table.column(0)]
+    return replace(table, cells=cells, has_no_year=True)
 
 
 def with_whole_stamps(table: Table) -> Table:

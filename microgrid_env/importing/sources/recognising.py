@@ -17,7 +17,7 @@ from microgrid_env.importing.tables.cells import is_date, is_missing, is_number,
 from microgrid_env.importing.tables.rows import Sheet, read_sheet
 from microgrid_env.importing.tables.table import EmptyTableError, Table, cut_table, until_next_table
 from microgrid_env.importing.times.columns import TIME_WORD
-from microgrid_env.importing.times.counted import ROWS_A_DAY
+from microgrid_env.importing.times.counted import HOUR_HEADER, ROWS_A_DAY
 from microgrid_env.importing.times.extent import coarse_totals, names_a_month, require_span
 from microgrid_env.importing.times.parsing import NUMERIC_STAMP, spelled_out
 
@@ -102,8 +102,10 @@ def _has_times_of_day(table: Table) -> bool:
 def _with_one_stamp_a_row(table: Table) -> Table:
     if layouts.has_days_across(table.headers, list(table.cells.iloc[0])):
         return layouts.times_across_as_rows(table, "date")
-    table = layouts.with_whole_stamps(table)
-    return layouts.day_rows_unfolded(table) if layouts.day_slots(table.headers) else table
+    if layouts.has_whole_stamps(table):
+        return table
+    table = layouts.with_whole_stamps(layouts.with_a_year(table))
+    return layouts.day_rows_unfolded(table) if layouts.has_day_rows(table) else table
 
 
 def _known_heading(sheet: Sheet) -> _Heading | None:
@@ -152,10 +154,10 @@ def _names_by_number(cells: list[str]) -> tuple[str, ...]:
 def _no_series(sheet: Sheet) -> InputError:
     rows = [cells for _, cells in sheet.head]
     by_month = sum(any(map(names_a_month, cells[:3])) and any(map(is_value, cells)) for cells in rows) > 1
-    if by_month or any(
-        sum(map(names_a_month, cells)) > 5 or (_is_wording(cells) and "month" in layouts.time_parts(cells))
-        for cells in rows
-    ):
+    headers = [cells for cells in rows if _is_wording(cells)]
+    is_timed = any(HOUR_HEADER.fullmatch(key(cell)) for cells in headers for cell in cells)
+    is_headed = any(sum(map(names_a_month, c)) > 5 or "month" in layouts.time_parts(c) for c in headers)
+    if (by_month or is_headed) and not is_timed:
         return coarse_totals(sheet.path, "monthly")
     return InputError(
         f"{sheet.path}: has no rows with a date and a value. A time series needs a CSV or xlsx table with "
@@ -177,7 +179,7 @@ def _header_row(rows: list[list[str]], stamped: list[bool]) -> int | None:
 
 
 def _is_stamp(cell: str) -> bool:
-    return is_date(cell) or bool(NUMERIC_STAMP.fullmatch(cell))
+    return is_date(cell) or bool(NUMERIC_STAMP.fullmatch(cell) or layouts.YEARLESS.fullmatch(cell))
 
 
 def _is_stamped(cells: list[str]) -> bool:
@@ -187,7 +189,7 @@ def _is_stamped(cells: list[str]) -> bool:
 
 
 def _is_wording(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(cells[1:]) and not any(map(is_value, cells))
+    return not all(map(is_missing, cells[1:])) and not any(map(is_value, cells))
 
 
 def _is_unit_row(cells: list[str]) -> bool:

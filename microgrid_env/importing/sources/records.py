@@ -30,8 +30,12 @@ def nem12_table(sheet: Sheet) -> Table:
             day = _nem12_day(channel, cells, f"{sheet.path}, line {line}")
             lines += [line] * len(day)
             rows += day
-    if len(meters) > 1 or not rows:
-        raise InputError(f"{sheet.path}: has days of {len(meters) * bool(rows)} sites. Export those of one.")
+    if not rows:
+        raise InputError(f"{sheet.path}: has no record 300 with a day's values. Export it again.")
+    if len(meters) > 1:
+        raise InputError(
+            f"{sheet.path}: has {len(meters)} sites. Keep the lines under one NMI's records 200."
+        )
     frame = pd.DataFrame(rows, pd.Index(lines, name="line"), _NEM12_HEADERS, dtype=object)
     return Table(sheet.path, [], frame, True, list(sheet.notes))
 
@@ -42,7 +46,11 @@ def _nem12_day(channel: list[str], cells: list[str], place: str) -> list[list[st
     minutes = int(channel[8])
     count = 1440 // minutes
     values, quality = cells[2 : 2 + count], "".join(cells[2 + count : 3 + count])
-    if len(values) < count or is_number(quality) or any(re.match("[A-Z]", value) for value in values):
+    if (
+        len(values) < count
+        or is_number(quality)
+        or any(re.fullmatch(r"[AEFNSV]\d{0,2}", value) for value in values)
+    ):
         raise InputError(f"{place}: does not have the {count} values of a day. Export it again.")
     edges = [f"{cells[1]} {minute // 60}:{minute % 60:02}" for minute in range(0, 1441, minutes)]
     is_null = quality.upper() == "N"  # Its zeros stand for no data.

@@ -29,7 +29,7 @@ def find_decimal_mark(
     columns: Iterable[pd.Series],
     path: Path,
     *,
-    fallback: str | None,
+    fallback: str | None = None,
     point_is_decimal: bool,
     remedy: str = "",
 ) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import re
 import zlib
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import quote
 from microgrid_env.importing.tables.limits import BLOCK_BYTES, require_size, within_memory
+
+_PROBED_BYTES = 256 * BLOCK_BYTES
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -53,6 +56,8 @@ def read_blocks(path: str | Path) -> Iterator[bytes]:
             while block := stream.read(BLOCK_BYTES):
                 size += len(block)
                 require_size(path, size_bytes=size)
+                if size == _PROBED_BYTES and stream is not file and path.is_file():
+                    require_size(path, size_bytes=_stated_size(path, size / file.tell()))
                 yield block
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check its name and folder.") from None
@@ -60,6 +65,16 @@ def read_blocks(path: str | Path) -> Iterator[bytes]:
         raise InputError(f"{path}: the gzip data is damaged or cut short. Download it again.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its name and rights.") from None
+
+
+def _stated_size(path: Path, packing_ratio: float) -> int:
+    """The unpacked size with which a gzip file ends, if its start bears that out. One cut short has none."""
+    with path.open("rb") as file:
+        packed_bytes = file.seek(-4, os.SEEK_END)
+        stated_bytes = int.from_bytes(file.read(), "little")
+    likely_bytes = packed_bytes * packing_ratio
+    stated_bytes += round((likely_bytes - stated_bytes) / 2**32) * 2**32  # Only its low 32 bits are kept.
+    return stated_bytes if abs(stated_bytes - likely_bytes) < 0.2 * likely_bytes else 0
 
 
 def decode_piece(piece: bytes, start: bytes, path: str | Path) -> str:

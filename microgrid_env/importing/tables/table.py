@@ -107,7 +107,6 @@ def _numbers(
     mark = find_decimal_mark(
         (cells for cells, _ in amounts.values()),
         table.path,
-        fallback=None,
         point_is_decimal=table.point_is_decimal,
         remedy="Save the file with commas between cells, decimal points and no thousands marks.",
     )
@@ -145,7 +144,7 @@ def _row_naming(sheet: Sheet, wanted: Sequence[str], required: Sequence[str]) ->
     if not any(hits):
         raise InputError(
             f"{sheet.path}: has no header with the columns {', '.join(required or wanted)}. "
-            "Put their names in a row above the numbers."
+            "Put those names in its first row, or rename the columns that it has."
         )
     return hits.index(max(hits))
 
@@ -207,7 +206,7 @@ def cut_table(sheet: Sheet, header_row: int, headers: Sequence[str] | None = Non
     lines, cells = _gather(rows, len(names))
     end = _end_of_data(cells)
     if end == 0:
-        raise EmptyTableError(f"{sheet.path}: has a header but no rows of data. Export it again.")
+        raise EmptyTableError(f"{sheet.path}: has a header but no rows with a number or a date. Check it.")
     skipped += lines[end:].tolist()
     notes = list(sheet.notes)
     if skipped:

@@ -20,7 +20,7 @@ _END_WORD = re.compile(
 )
 _START_WORD = re.compile(r"start|begin|from|debut|ini[cz]io|(^|_)(von|van|fra|fran|desde)(_|$)")
 TIME_WORD = re.compile(
-    r"time|date|datum|dato|fecha|zeit|tijd|heure|hour|period|interval|epoch|unix|^(ts|utc|start|end|day)$"
+    r"time|date|datum|dato|fecha|zeit|tijd|heure|hour|period|interval|epoch|unix|yyyy|^(ts|utc|start|end|day)$"
 )
 _OF_THE_RECORD = re.compile(r"revis|updated|modified|published|issued|exported")  # Not when it was measured.
 _PROBED_ROWS = 50
@@ -50,6 +50,8 @@ def find_time_columns(
     found = named or [i for i in timed if not _OF_THE_RECORD.search(key(headers[i]))] or timed
     if not found:
         raise InputError(f"{table.path}: no column holds dates. Name the one that should with --time-column.")
+    if any(not _is_constant(table, i) and _holds_dates(table, i) and _has_clock(table, i) for i in found):
+        found = [i for i in found if not _is_constant(table, i)]  # The bounds of the whole export.
     closing = [i for i in found if _END_WORD.search(spaced_key(headers[i]))] or _unnamed_ends(table, found)
     opening = [i for i in found if i not in closing]
     every = tuple(sorted({*found, *(i for i in timed if not holds_clocks(table, i))}))
@@ -64,6 +66,11 @@ def find_time_columns(
 
 def _probe(table: Table, position: int) -> list[str]:
     return [cell for cell in table.column(position).iloc[:_PROBED_ROWS] if cell]
+
+
+def _is_constant(table: Table, position: int) -> bool:
+    cells = table.column(position)
+    return cells.iloc[:: len(cells) // _PROBED_ROWS + 1].nunique() == 1 and cells.nunique() == 1
 
 
 def _mostly(table: Table, position: int, test: Callable[[str], object]) -> bool:

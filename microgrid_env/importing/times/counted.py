@@ -11,7 +11,7 @@ from microgrid_env.importing.tables.cells import spaced_key
 from microgrid_env.importing.times.parsing import DAY, HOUR, Stamps, utc_readings
 
 HOUR_HEADER = re.compile(
-    r"(usage_|delivery_|trading_)?(hour|hours|hr|he|heure|stunde|uur|hora|ora|godzina|hodina|timme|tunti)"
+    r"(usage_|delivery_|trading_)?(hour|hours|hr|hh|he|heure|stunde|uur|hora|ora|godzina|hodina|timme|tunti)"
     r"(_ending|_beginning|_of_day|_utc)?"
 )
 PERIOD_HEADER = re.compile(

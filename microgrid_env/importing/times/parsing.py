@@ -200,9 +200,10 @@ def _not_a_stamp(cells: pd.Series, row: int, path: Path) -> InputError:
     cell = cells.iloc[row].strip()
     # Where two exports were pasted together, the cell may be the second one's address or meter number.
     shown = quote(cell) if re.match(r"\d{1,4}[-/.:]\d", cell) else "the stamp"
-    cause = f"{shown} is not a date and time like the others" if cell else "the time is missing"
+    cause = f"{shown} is not a date and a time of day" if cell else "the time is missing"
+    column = cells.attrs.get("place", "")
     return InputError(
-        f"{path}, line {cells.index[row]}: {cause}. Write it like 2024-03-01 13:30, or delete the line."
+        f"{path}, line {cells.index[row]}: {cause}{column}. Write it like 2024-03-01 13:30, or delete the line."
     )
 
 

@@ -10,6 +10,8 @@ import pandas as pd
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import counted, quote
 from microgrid_env.importing.options import ReadOptions
+from microgrid_env.importing.quantities.catalogue import split_header
+from microgrid_env.importing.quantities.hints import hint_in
 from microgrid_env.importing.sources.catalogue import Source
 from microgrid_env.importing.tables.cells import HOUR_RANGE, is_clock, key
 from microgrid_env.importing.tables.decimals import numbers_or_nan
@@ -33,7 +35,6 @@ from microgrid_env.importing.times.stated_zone import row_offsets_ms, zone_colum
 _RANGE = re.compile(r"(.*\d:\d\d.*?)(?:\s+(?:-|to)\s+|\s*[–—]\s*|/(?=\d{4}-))(\d.*\d:\d\d.*|\d\d?:\d\d.*)")
 _TIGHT_RANGE = re.compile(r"(.* \d\d?:\d\d)-(\d\d?:\d\d)")
 _FORMS = {"day-first": r"(dd|tt|jj)_mm_(yy|jj|aa)", "month-first": r"mm_dd_yy"}
-_PRICE_WORD = re.compile(r"price|rate|pri[jx]|preis|pris|per_kwh")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def read_times(
         cells, end_cells = _split_ranges(cells, table.path)
     starts = split_stamps(cells, table.path)
     # A price may hold for days, and a state until it changes.
-    may_last = source.stamps == "state" or (end_cells is not None and _has_prices(table))
+    may_last = source.stamps == "state" or (end_cells is not None and _has_only_prices(table))
     if not may_last:
         require_times_of_day(starts, table.path)
     stated_order = next((order for order, form in _FORMS.items() if re.search(form, key(header))), None)
@@ -89,8 +90,11 @@ def read_times(
     return _without_spanning_totals(table, times, notes)
 
 
-def _has_prices(table: Table) -> bool:
-    return any(_PRICE_WORD.search(key(header)) for header in table.headers)
+def _has_only_prices(table: Table) -> bool:
+    hints = [hint_in(header) for header in table.headers]
+    has_energy = any(split_header(header)[1] in ("kwh", "wh") for header in table.headers)
+    has_energy |= any(hint.kind and not hint.meaning.endswith("price") for hint in hints)
+    return not has_energy and any(hint.meaning.endswith("price") for hint in hints)
 
 
 def _without_unstamped_totals(table: Table, columns: TimeColumns, notes: list[str]) -> Table:

@@ -28,7 +28,8 @@ def zone_in(text: str) -> str | None:
         return place[0]
     if match := re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::?\d\d)?)", text, re.IGNORECASE):
         return match[1]
-    words = [word for word in spaced_key(text).split("_") if word in ZONE_HOURS and len(word) > 1]
+    spaced = re.sub(r"(?<=hour|time|date)(?=utc|gmt)|(?<=utc|gmt)(?=hour|time|date)", "_", spaced_key(text))
+    words = [word for word in spaced.split("_") if word in ZONE_HOURS and len(word) > 1]
     if words and words[0] in _SUMMER_TIME_ZONES:
         return _SUMMER_TIME_ZONES[words[0]]
     hours = {ZONE_HOURS[word] for word in words}
