@@ -31,6 +31,12 @@ def converted(section: Section, rate: float) -> Any:
     return section.model_copy(update=unset) if unset else section
 
 
+def has_default(section: Section, key: str, currency: str) -> bool:
+    """Whether a penalty was left out. `converted` has set it, where the rate is not 1."""
+    rate, default = PER_EURO.get(currency, 1), type(section).model_fields[key].default
+    return section.leaves_out(key) or (rate != 1 and getattr(section, key) == rate * default)
+
+
 def currency_notes(currency: str, has_penalties: bool) -> list[str]:
     """`has_penalties` says whether the home has a device or a limit on which one could be charged."""
     if currency not in PER_EURO:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from microgrid_env.model.currencies import currency_notes
+from microgrid_env.model.currencies import currency_notes, has_default
 from microgrid_env.model.home import Home
 
 # Warming a house costs more than its steady loss, as its walls must be warmed too.
@@ -21,7 +21,7 @@ def penalty_notes(home: Home, import_price: np.ndarray, export_price: np.ndarray
     grid, highest = home.grid, float(import_price.max())
     is_limited = math.isfinite(grid.import_limit_kw)
     is_default = [
-        table.leaves_out(key)
+        has_default(table, key, home.tariff.currency)
         for table, key, applies in (
             (grid, "excess_price_per_kwh", is_limited),
             (grid, "unserved_price_per_kwh", grid.outages),

@@ -83,7 +83,7 @@ def _backtest(results: Results) -> list[str]:
 def _cautions(results: Results) -> list[str]:
     sentences = []
     if keys := list(results.run.get("warnings", ())):
-        sentences.append(f"These figures depend on {listed(keys)} in the home file. See the warnings.")
+        sentences.append(f"These figures depend on {listed(keys)} in the home file, by the amounts below.")
     if lost := results.run.get("workers_lost"):
         sentences.append(f"{counted(lost, 'worker')} died or left during the run, and the notes say more.")
     return sentences

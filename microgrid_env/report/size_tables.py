@@ -32,7 +32,8 @@ def _payback(row: Any) -> str:
 
 def _gains_table(results: Results, cases: pd.DataFrame) -> TextTable:
     """Of one agent."""
-    rows = cases.to_dict("records")
+    is_baseline = (cases["battery_kwh"] == 0) & (cases["pv_scale"] == results.run["baseline_pv_scale"])
+    rows = (cases if is_baseline.all() else cases[~is_baseline]).to_dict("records")
     gains = [
         _size(results, row)
         | {

@@ -85,7 +85,7 @@ def warnings_of(
     warnings = dict(_data_warnings(schedule.measured, [case.pv_scale for case in asked], purchase))
     if not (leading := _leading(summary, asked)):
         return warnings
-    case, row = leading
+    (case, row), currency = leading, schedule.period.home.tariff.currency
     resized = replace(schedule, measured=case.of(schedule.measured), period=case.of(schedule.period))
     for effect in default_effects(resized, [each.entrant for each in asked], seed):
         outcome, yearly = "", DAYS_PER_YEAR * effect.change_per_day
@@ -98,6 +98,9 @@ def warnings_of(
             years = payback_years(row["investment"], row["saving_per_year"] + yearly)
             gain = row["net_gain"] + purchase.worth_of_yearly * yearly
             pays = "never pay back" if math.isnan(years) else f"pay back in {years:.1f} years"
-            outcome = f", and {pays}, for a net gain of {gain:,.0f}" * bool(row["investment"])
-        warnings[effect.key] = effect.sentence(resized.period.home.tariff.currency, outcome, str(case.size))
+            kind = "gain" if gain >= 0 else "loss"
+            outcome = f", and {pays}, for a net {kind} of {abs(gain):,.0f} {currency}" * bool(
+                row["investment"]
+            )
+        warnings[effect.key] = effect.sentence(currency, outcome, str(case.size))
     return warnings
