@@ -49,8 +49,8 @@ def require_nothing_missed(
             continue
         if hint.meaning in wanted and parse_unit(other.stated_unit, "load_kw") and _is_a_homes(other):
             raise ColumnError(
-                f"{table.path}: {quote(other.header)} seems to matter, but is not understood. If it does "
-                'not, name it with "=ignore".'
+                f"{table.path}: {quote(other.header)} seems to matter, but is not understood. If it "
+                'does not, name it with "=ignore".'
             )
         for channel in channels:
             own = channel.candidate
@@ -62,8 +62,8 @@ def require_nothing_missed(
             is_tariff = "tariff" in (hint.part, own.hint.part) and channel.column in POWERS
             if is_alike and is_tariff and course_of(other).flow.any() and take_turns([own, other]):
                 raise ColumnError(
-                    f"{table.path}: {channel.name} takes turns with {quote(other.header)}, and is only a part "
-                    'of the whole without it. If that is meant, name the other with "=ignore".'
+                    f"{table.path}: {channel.name} takes turns with {quote(other.header)}, and is only a "
+                    'part of the whole without it. If that is meant, name the other with "=ignore".'
                 )
 
 

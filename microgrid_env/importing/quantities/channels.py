@@ -115,7 +115,7 @@ def described(candidate: Candidate, table: Table, source: Source) -> tuple[str |
     if column == "load_kw" and is_loose_word(name) and is_a_meters_file(table):
         return "import_kw", ""
     # A meter's "production" is what it feeds in, or what a second meter at the panels counts.
-    is_doubtful = column == "pv_kw" and candidate.label
+    is_doubtful = column == "pv_kw" and bool(candidate.label)
     is_doubtful = is_doubtful and (candidate.hint.meaning == "production" or is_a_meters_file(table))
     return None if is_doubtful else column, ""
 

@@ -137,9 +137,10 @@ def _register_track(
     time_ms = without_jitter(time_ms, notes)
     step_ms = step_for_readings(time_ms)
     power = register_power(time_ms, readings_kwh[known], step_ms, channel.name, notes)
-    moving_kw = power.means[power.means != 0]
+    speeds_kw = np.diff(readings_kwh[known]) / (np.diff(time_ms) / HOUR)
+    moving_kw = speeds_kw[speeds_kw > 0]
     # One leap may be a change of meter. When most are too fast, the unit is wrong.
-    if np.count_nonzero(~(moving_kw < MAX_POWER_KW / 2)) > len(moving_kw) / 2:
+    if np.count_nonzero(moving_kw >= MAX_POWER_KW / 2) > len(moving_kw) / 2:
         message = f"{path}: {channel.name} moves too fast for a home's register in its unit."
         raise ColumnError(message, channel.candidate.header)
     return Track(channel, power, step_ms)

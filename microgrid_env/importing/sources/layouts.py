@@ -22,9 +22,10 @@ _PARTS = {
     "minute": r"minutes?|min|mi|minuut|minuto",
 }
 YEARLESS = re.compile(
-    r"^(?P<day>\d\d?(?P<separator>[-/.])\d\d?\.?|[^\W\d_]{3} \d\d?|\d\d? [^\W\d_]{3}),? +(?P<clock>\d\d?:\d\d.*)"
+    r"^(?P<day>\d\d?(?P<separator>[-/.])\d\d?\.?|[^\W\d_]{3} \d\d?|\d\d? [^\W\d_]{3})"
+    r",? +(?P<clock>\d\d?:\d\d.*)"
 )
-_NUMBERED = re.compile(r"(?P<name>(?:[^\W\d]+_?)*?)_?(?P<number>\d{1,3})(?:_(?P<unit>h|k?wh?))?")
+_NUMBERED = re.compile(r"(?P<name>\D{0,40})(?P<number>\d{1,3})(?:_(?P<unit>h|k?wh?))?")
 
 
 def time_parts(headers: list[str]) -> dict[str, int]:

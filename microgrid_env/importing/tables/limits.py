@@ -32,7 +32,9 @@ def measure_text(blocks: Iterable[bytes], separator: str, path: Path) -> tuple[i
     counts, pieces, last = np.zeros(3, np.int64), [], b""
     for block in blocks:
         codes = np.frombuffer(block, np.uint8)
-        counts[: len(marks)] += [np.count_nonzero(codes == mark) if mark in block else 0 for mark in marks]
+        counts[: len(marks)] += [
+            int(np.count_nonzero(codes == mark)) if mark in block else 0 for mark in marks
+        ]
         require_size(path, rows=counts[:2].max(), cells=counts[:2].max() + counts[2])
         pieces.append(block[:1000])
         last = block[-1000:]

@@ -203,7 +203,8 @@ def _not_a_stamp(cells: pd.Series, row: int, path: Path) -> InputError:
     cause = f"{shown} is not a date and a time of day" if cell else "the time is missing"
     column = cells.attrs.get("place", "")
     return InputError(
-        f"{path}, line {cells.index[row]}: {cause}{column}. Write it like 2024-03-01 13:30, or delete the line."
+        f"{path}, line {cells.index[row]}: {cause}{column}. Write it like 2024-03-01 13:30, "
+        "or delete the line."
     )
 
 

@@ -76,7 +76,8 @@ def pvgis_epw(comment):
         times + pd.Timedelta("10min"), linke_turbidity=3
     )
     rows = (
-        f"2010,6,{time.day},{time.hour + 1},0,?,20,1,80,99000,0,0,250,{ghi:.1f},{dni:.1f},{dhi:.1f},0,0,0,0,180,2"
+        f"2010,6,{time.day},{time.hour + 1},0,?,20,1,80,99000,0,0,250,"
+        f"{ghi:.1f},{dni:.1f},{dhi:.1f},0,0,0,0,180,2"
         for time, (ghi, dni, dhi) in zip(times, sky[["ghi", "dni", "dhi"]].to_numpy(), strict=True)
     )
     location = "LOCATION,unknown,-,unknown,ECMWF/ERA,unknown,45.0,8.0,1,250"
