@@ -15,7 +15,7 @@ def home(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="[NAME|FILE]", help="paper, solarhome, modern, full, or a home file to check."
+            metavar="[NAME|FILE]", help="paper, solarhome, modern, full, a climate, or a home file to check."
         ),
     ] = "paper",
     out: Annotated[
@@ -26,7 +26,11 @@ def home(
     ] = False,
 ) -> None:
     """Write a commented home file to start from."""
-    text = microgrid_env.home_to_toml(microgrid_env.load_home(name), every_key=every_key)
+    from microgrid_env.scenarios.climates import CLIMATES
+
+    is_climate = name in CLIMATES and not Path(name).exists()
+    chosen = CLIMATES[name].home if is_climate else microgrid_env.load_home(name)
+    text = microgrid_env.home_to_toml(chosen, every_key=every_key)
     if not out:
         print(text, end="")
         return

@@ -205,7 +205,9 @@ def load_measurements(
     if not paths:
         raise InputError("No data file was given.")
     home = load_home(home)
-    files = read_all(paths, options, default_timezone=home.site.timezone)
+    files = read_all(
+        paths, options, default_timezone=home.site.timezone, default_currency=home.tariff.currency
+    )
     measured = measurements_of(files, home, ", ".join(map(str, paths)), options, seed=seed, car=car)
     origin: dict[str, object] = {"data": [str(path) for path in paths], "seed": seed}
     origin |= {} if car is None else {"car": str(car)}

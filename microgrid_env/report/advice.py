@@ -138,8 +138,7 @@ def _unpriced(results: Results, offers: pd.DataFrame) -> tuple[Any, list[str]]:
 def _other_controllers(results: Results, cases: pd.DataFrame, row: Any) -> list[str]:
     if len(same := _alike(cases, row)) < 2:
         return []
-    pairs, days = _alike(results.pairs, row), counted(row["days"], "day")
-    lead = standing(results, same, pairs, days, [row["agent"]])
+    lead = standing(results, same, _alike(results.pairs, row), "so few days", [row["agent"]])
     return [f"At that size, {lead.clause}."]
 
 

@@ -14,7 +14,11 @@ TITLES = {"compare": "Controllers compared", "backtest": "Backtest", "size": "Ba
 Entry = tuple[str, Callable[..., Figure], str]  # a name, the function and a caption
 
 _COSTS: list[Entry] = [
-    ("Cost parts", costs.plot_cost_parts, "Agents are ranked by the total, as a bill alone can mislead."),
+    (
+        "Cost parts",
+        costs.plot_cost_parts,
+        "Agents are ranked by the total, as a bill alone can mislead. Parts below 1% are only in the table.",
+    ),
     (
         "Paired savings",
         costs.plot_paired_savings,

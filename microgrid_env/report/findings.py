@@ -72,7 +72,7 @@ def _battery(row: Any, results: Results) -> list[str]:
 def _backtest(results: Results) -> list[str]:
     summary = results.summary
     days = counted(summary["days"].iloc[0], "day")
-    lead = standing(results, summary, results.pairs, days, picking(summary)["agent"])
+    lead = standing(results, summary, results.pairs, "so few days", picking(summary)["agent"])
     return [
         f"Over {days}, {lead.clause}.",
         *room_left(results, summary, lead),

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from microgrid_env.report.naming import all_cases, baseline_name, finished, label, life_and_rate, scales_pv
+from microgrid_env.report.standings import picking
 from microgrid_env.report.text import figure, percent
 from microgrid_env.report.text_table import TextTable, outage_tables, text_table
 from microgrid_env.stored.results import Results
@@ -71,7 +72,9 @@ def sizing_tables(results: Results) -> list[TextTable]:
     return [
         *(
             _gains_table(results, cases)
-            for _, cases in finished(results).groupby("agent", sort=False)
+            for _, cases in sorted(
+                finished(results).groupby("agent", sort=False), key=lambda each: not len(picking(each[1]))
+            )
             if cases[["saving_per_year", "worth_per_kwh_year"]].notna().any(axis=None)
         ),
         text_table(title, [_case_costs(results, row) for row in by_size.to_dict("records")]),

@@ -18,6 +18,8 @@ from microgrid_env.report.naming import episode_of, ranked, shown_costs
 from microgrid_env.report.text import figure as spelt
 from microgrid_env.stored.results import Results
 
+VISIBLE_SHARE = 0.01
+
 
 def _daily_costs(results: Results, day: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary, and a row per agent and scenario, or per agent and date."""
@@ -29,10 +31,12 @@ def _daily_costs(results: Results, day: str | None) -> tuple[pd.DataFrame, pd.Da
 
 
 def plot_cost_parts(results: Results, day: str | None = None) -> Figure:
-    """Each agent's mean cost per day and its parts, with 95 % intervals. Parts that are nil are left out."""
+    """Each agent's mean cost per day and its parts, with 95 % intervals. Parts below 1 % are left out."""
     (summary, costs), looks = _daily_costs(results, day), Looks(results)
     interval = statistics.half_width if results.kind == "compare" else statistics.correlated_half_width
     agents, parts = list(summary["agent"]), shown_costs(results, summary)
+    only_bill, least = len(parts) == 1, VISIBLE_SHARE * summary["total"].abs().max()
+    parts = [part for part in parts if summary[part].abs().max() >= least]
     parts = ["total", *parts] if len(parts) > 1 else ["total"]
     height_inches = 0.3 + (0.2 if len(parts) > 1 else 0.35) * len(agents)
     figure, axes = panels("Cost and its parts", len(parts), height_inches=height_inches, sharex=True)
@@ -47,7 +51,7 @@ def plot_cost_parts(results: Results, day: str | None = None) -> Figure:
         panel.set_ylim(len(agents) - 0.5, -0.5)
         panel.grid(False, axis="y")
         panel.axvline(0, color=INK, linewidth=0.8)
-        name_panel(panel, part if len(parts) > 1 else "total, all of it the bill")
+        name_panel(panel, "total, all of it the bill" if only_bill else part)
     low, high = axes[0].get_xlim()
     axes[0].set_xlim(low, high + 0.18 * (high - low))  # room for the numbers
     axes[-1].set_xlabel(f"{results.currency} per {episode_of(results)}, with 95% interval")

@@ -34,6 +34,12 @@ def _around(cases: pd.DataFrame, column: str) -> pd.DataFrame:
     return cases.assign(value=value, low=value - noise, high=value + noise)
 
 
+def _tick(cases: pd.DataFrame, size_kwh: float) -> str:
+    """With its power, if it has just one."""
+    powers_kw = cases.loc[cases["battery_kwh"] == size_kwh, "battery_kw"].unique()
+    return f"{size_kwh:g}" + (f"\n{powers_kw[0]:g} kW" if len(powers_kw) == 1 and powers_kw[0] > 0 else "")
+
+
 def _plot_by_size(results: Results, cases: pd.DataFrame, title: str, unit: str) -> Figure:
     """`cases` has a `value`, and the `low` and `high` ends of its interval."""
     looks, scales = Looks(results), cases.groupby("pv_scale")
@@ -51,13 +57,16 @@ def _plot_by_size(results: Results, cases: pd.DataFrame, title: str, unit: str) 
             )
         panel.axhline(0, color=INK, linewidth=0.8)
         panel.set_ylabel(unit)
-        for row in at_scale[at_scale["agent"] == agents[0]].dropna(subset="battery_kw").itertuples():
+        first = at_scale[at_scale["agent"] == agents[0]]
+        for row in (
+            first[first.duplicated("battery_kwh", keep=False)].dropna(subset="battery_kw").itertuples()
+        ):
             place = row.battery_kwh, row.value
-            panel.annotate(f"{row.battery_kw:g} kW", place, (-5, 4), textcoords="offset points", ha="right")
+            panel.annotate(f"{row.battery_kw:g} kW", place, (8, 4), textcoords="offset points")
         if scales_pv(results):
             name_panel(panel, pv_name(scale))
     if len(sizes_kwh) <= 10:
-        axes[-1].set_xticks(sizes_kwh, [f"{each:g}" for each in sizes_kwh])
+        axes[-1].set_xticks(sizes_kwh, [_tick(cases, each) for each in sizes_kwh])
     if len(sizes_kwh) == 1:
         axes[-1].set_xlim(sizes_kwh[0] - 0.5, sizes_kwh[0] + 0.5)
     axes[-1].set_xlabel("Battery (kWh)")
