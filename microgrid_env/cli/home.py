@@ -26,10 +26,10 @@ def home(
     ] = False,
 ) -> None:
     """Write a commented home file to start from."""
-    from microgrid_env.scenarios.climates import CLIMATES
+    from microgrid_env.scenarios.climates import CLIMATES, climate_named
 
     is_climate = name in CLIMATES and not Path(name).exists()
-    chosen = CLIMATES[name].home if is_climate else microgrid_env.load_home(name)
+    chosen = climate_named(name).home if is_climate else microgrid_env.load_home(name)
     text = microgrid_env.home_to_toml(chosen, every_key=every_key)
     if not out:
         print(text, end="")

@@ -77,3 +77,9 @@ def test_markov_demand_gives_the_optimum_and_regrets():
 def test_flags_that_cannot_work_are_named(line, message):
     with pytest.raises(mg.InputError, match=message):
         run(line)
+
+
+def test_a_climates_home_can_be_written_and_given_back(microgrid, tmp_path):
+    assert microgrid("home", "miami", "--out", tmp_path / "miami.toml").returncode == 0
+    own, given = mg.load_climate("miami"), mg.load_climate("miami", tmp_path / "miami.toml")
+    assert (given.home, given.notes) == (own.home, own.notes)
