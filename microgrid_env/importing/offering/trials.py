@@ -12,14 +12,19 @@ _MOST_TRIALS = 60
 _MOST_TRIED_ROWS = (
     2_000_000  # Keeps a refusal quick. A choice that was not tried is checked when it is given.
 )
-_UNKNOWN_ROWS = 100_000
+_ROWS_A_COLUMN = 1000  # Looking at a column takes about as long as reading so many rows.
+_USUAL_SHAPE = (100_000, 10)
 
 
 def completed(
-    doubt: DoubtError, options: ReadOptions, read: Callable[[ReadOptions], object], rows: int | None
+    doubt: DoubtError,
+    options: ReadOptions,
+    read: Callable[[ReadOptions], object],
+    shape: tuple[int, int] | None,
 ) -> DoubtError:
     """The doubt, with each choice extended by what it leaves open, and without those that fail."""
-    trials = _Trials(read, options, min(_MOST_TRIALS, _MOST_TRIED_ROWS // max(rows or _UNKNOWN_ROWS, 1)))
+    rows, columns = shape or _USUAL_SHAPE
+    trials = _Trials(read, options, min(_MOST_TRIALS, _MOST_TRIED_ROWS // (rows + _ROWS_A_COLUMN * columns)))
     choices = trials.complete(doubt, options, {doubt.question})
     if not choices:
         # Whatever is chosen, another fault follows, and it has its own message.

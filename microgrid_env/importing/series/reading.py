@@ -133,8 +133,8 @@ class _Reader:
             try:
                 return self.read(options)
             except DoubtError as doubt:
-                rows = max((len(table.cells) for table, _ in self.tables.values()), default=None)
-                raise completed(doubt, options, self.read, rows) from None
+                shape = max((table.cells.shape for table, _ in self.tables.values()), default=None)
+                raise completed(doubt, options, self.read, shape) from None
 
     def read(self, options: ReadOptions) -> Series:
         file = self._parse(replace(options, timezone=None, stamps=None, columns=()))

@@ -157,6 +157,10 @@ def has_days_across(headers: list[str], first_row: list[str]) -> bool:
     return bool(is_time or counts) and sum(map(is_date, headers[1:])) >= max(2, len(headers) / 2)
 
 
+def has_times_across(headers: list[str]) -> bool:
+    return len(headers) > 8 and sum(map(is_date, headers[:100])) > 0.6 * len(headers[:100])
+
+
 def times_across_as_rows(table: Table, header: str = "time") -> Table:
     """One row for each filled cell of a table whose headers are stamps or dates."""
     stamped = [position for position, name in enumerate(table.headers) if is_date(name)]

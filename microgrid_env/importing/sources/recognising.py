@@ -102,6 +102,8 @@ def _has_times_of_day(table: Table) -> bool:
 def _with_one_stamp_a_row(table: Table) -> Table:
     if layouts.has_days_across(table.headers, list(table.cells.iloc[0])):
         return layouts.times_across_as_rows(table, "date")
+    if layouts.has_times_across(table.headers):
+        return layouts.times_across_as_rows(table)
     if layouts.has_whole_stamps(table):
         return table
     table = layouts.with_whole_stamps(layouts.with_a_year(table))
@@ -120,7 +122,8 @@ def _unknown_heading(sheet: Sheet) -> _Heading | None:
     rows = [cells for _, cells in sheet.head]
     stamped = [_is_stamped(cells) for cells in rows]
     for row, (cells, below) in enumerate(pairwise(rows)):
-        if layouts.has_days_across(cells, below) or (not stamped[row] and layouts.day_slots(cells)):
+        is_across = layouts.has_days_across(cells, below) or layouts.has_times_across(cells)
+        if is_across or (not stamped[row] and layouts.day_slots(cells)):
             return _Heading(GENERIC, row)
         if _is_wording(cells) and layouts.has_date_in_parts(cells):
             return _with_units(rows, row + 1 if _is_unit_row(below) else row)

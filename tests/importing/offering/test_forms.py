@@ -448,6 +448,38 @@ FORMS = {
         text({"Time": clocks(60)} | {day: own.to_numpy() for day, own in H["load"].groupby(H["day"])}),
         {"import_kw": "load"},
     ),
+    "stamps across the header": (
+        H,
+        text(
+            [
+                {"Series": f"{name} (kWh)", **dict(zip(H["start"], H[name], strict=True))}
+                for name in HOME.values()
+            ]
+        ),
+        HOME,
+    ),
+    "estimates in a column of their own": (
+        H,
+        text(
+            {"Zeit": H["start"], "Energiemenge in kWh": H["load"].mask(H["number"] == 5)}
+            | {"Ersatzwert": H["load"].where(H["number"] == 5)}
+        ),
+        {"import_kw": "load"},
+    ),
+    "parts of the time beside whole stamps": (
+        H,
+        text({"timestamp": H.index.as_unit("s").asi8, "month": 5, "day": H.index.day, "load_kw": H["load"]}),
+        {"load_kw": "load"},
+    ),
+    "phases by a first letter": (
+        Q,
+        text(
+            {"time": Q["start"]}
+            | {f"{phase}_act_energy": 500 * Q["drawn"] for phase in "bc"}
+            | {f"{phase}_act_ret_energy": 500 * Q["fed"] for phase in "bc"}
+        ),
+        METER,
+    ),
     "start and end in an unknown language": (
         H,
         text({"Alku": H["start"], "Loppu": H["end"], "Kulutus (kWh)": H["load"]}),
