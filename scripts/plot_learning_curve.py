@@ -1,6 +1,6 @@
-"""Draw the learning curves of saved RL policies, with MPC, SDDP and the oracle across them.
+"""Draw the learning curves of learned policies, with MPC, SDDP and the oracle across them.
 
-python scripts/plot_learning_curve.py ppo.npz sac.npz --day winter --out curve.png
+python scripts/plot_learning_curve.py ppo.npz gradient.npz --day winter --out curve.png
 
 Give the day, weather and training scenarios that the policies were trained on. Seeds hold out different days,
 so each curve is the held-out cost less the oracle's on those same days. The lines are the same gap on the
@@ -12,7 +12,7 @@ import argparse
 from matplotlib.figure import Figure
 
 import microgrid_env
-from agents.learned.lessons import Lessons
+from agents.learned.lessons import held_out_split
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("policies", nargs="+")
@@ -35,7 +35,7 @@ axes = figure.subplots()
 for policy in map(microgrid_env.load_policy, options.policies):
     day = load_day(seed=policy.settings["options"]["seed"])
     agent = policy.agent(day)
-    held_out = Lessons.of_scenarios(day.problem, day.training, agent.held_out, agent.seed).judged
+    _, held_out, _ = held_out_split(day.training, agent.held_out, agent.seed)
     oracle = totals("oracle", microgrid_env.Day(day.name, day.problem, day.training, held_out))["oracle"]
     minutes = [row["seconds"] / 60 for row in agent.learning_curve]
     gaps = [row["held_out_total"] - oracle for row in agent.learning_curve]

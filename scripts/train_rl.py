@@ -9,7 +9,7 @@ import argparse
 import microgrid_env
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("--agent", choices=["ppo", "sac"], default="ppo")
+parser.add_argument("--agent", choices=["ppo", "sac", "gradient", "clone"], default="ppo")
 parser.add_argument("--day", choices=["winter", "spring", "summer"], default="winter")
 parser.add_argument("--minutes", type=float, default=2)
 parser.add_argument("--scenarios", type=int, default=200, help="test days to score on")

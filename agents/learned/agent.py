@@ -34,7 +34,6 @@ class LearnedAgent(BuiltInAgent):
     | `learning_rate` | At the start. It falls linearly over the budget                            |
     """
 
-    reads_forecasts = True
     keeps_cheapest = True
 
     def __init__(
@@ -89,6 +88,8 @@ class LearnedAgent(BuiltInAgent):
         return self._learn(lessons, measured.problem, lessons.trained.outlook, progress)
 
     def _learn(self, lessons: Lessons, problem: Problem, outlook: Outlook, progress: Report) -> Self:
+        if not problem.parts.controls:
+            raise InputError("This home has nothing to control.")
         self._forget()
         self._take(problem)
         self._outlook, self._held_out_days = outlook, lessons.held_out
@@ -116,6 +117,16 @@ class LearnedAgent(BuiltInAgent):
         self._take(problem)
         self._outlook = Outlook.of(problem, scenarios) if self.network.wrapping.needs_outlook else None
         self._lacks_forecast = False
+
+    def meet_day(self, problem: Problem, scenarios: Scenarios) -> None:
+        """On the day that it was saved for, keep the forecast that it learnt with. On another, `replan`."""
+        if self._outlook and not self._lacks_forecast:
+            # Under uncertain sun, each set of scenarios has its own sampling error.
+            noise_kw = 0.01 + 7 * scenarios.pv_kw.std(axis=0) / np.sqrt(len(scenarios))
+            distance_kw = np.abs(self._outlook.plans[0].expected["pv_kw"] - scenarios.pv_kw.mean(axis=0))
+            if (distance_kw <= noise_kw).all():
+                return
+        self.replan(problem, scenarios)
 
     @property
     def network(self) -> Network:

@@ -53,7 +53,7 @@ def _held_out_count(count: int, share: float) -> int:
     return min(max(round(share * count), 1), count - 1, MOST_HELD_OUT) if share else 0
 
 
-def _split(scenarios: Scenarios, share: float, seed: int) -> tuple[Scenarios, Scenarios, int]:
+def held_out_split(scenarios: Scenarios, share: float, seed: int) -> tuple[Scenarios, Scenarios, int]:
     """Those to train on, those to judge on, and how many of the second are not among the first."""
     count = _held_out_count(len(scenarios), share)
     order = np.random.default_rng(seed).permutation(len(scenarios))
@@ -84,13 +84,14 @@ class Lessons:
 
     @classmethod
     def of_scenarios(cls, problem: Problem, scenarios: Scenarios, share: float, seed: int) -> "Lessons":
-        trained, judged, count = _split(scenarios, share, seed)
+        trained, judged, count = held_out_split(scenarios, share, seed)
         outlook = Outlook.of(problem, scenarios)
         return cls(
-            {"problem": problem, "scenarios": trained},
-            {"training": scenarios},
-            np.arange(len(trained)),
-            *(Episodes.of(problem, outlook, 0, each.by_step(problem)) for each in (trained, judged)),  # type: ignore[arg-type]
+            source={"problem": problem, "scenarios": trained},
+            forecasts={"training": scenarios},
+            numbers=np.arange(len(trained)),
+            trained=Episodes.of(problem, outlook, 0, trained.by_step(problem)),
+            judged=Episodes.of(problem, outlook, 0, judged.by_step(problem)),
             held_out=count,
             goes_on=scenarios.age_days is not None,
         )
@@ -100,7 +101,9 @@ class Lessons:
         """Each day holds out its own share."""
         if not isinstance(days, Sequence) or not days or not all(isinstance(day, Day) for day in days):
             raise InputError(f"fit_days takes a list of what load_day returns, not {brief(days)}.")
-        trained, judged, counts = zip(*(_split(day.training, share, seed) for day in days), strict=True)
+        trained, judged, counts = zip(
+            *(held_out_split(day.training, share, seed) for day in days), strict=True
+        )
         source = {"day": [replace(day, training=each) for day, each in zip(days, trained, strict=True)]}
         envs: Any = Forecasts(_plain_envs(days[0].problem, 1, source))
         problem, steps = envs.unwrapped.problem, days[0].problem.steps
@@ -160,14 +163,24 @@ class Lessons:
         return not np.ptp(self.trained.uncertain_kw[..., 0], axis=1).any()
 
     def envs(
-        self, count: int, twins: int = 1, shaping: bool = False, *, relative: bool = True, margin: bool = True
+        self,
+        count: int,
+        twins: int = 1,
+        shaping: bool = False,
+        *,
+        relative: bool = True,
+        explores: bool = True,
     ) -> VectorEnv:
+        """A learner that `explores` at random gets more help with comfort than one that has gradients."""
         envs: Any = _Twins(_plain_envs(self.trained.problem, count, self.source), twins, self.numbers)
         envs = TimeOfDay(envs, HARMONICS)
         envs = Forecasts(
-            LookAhead(ComfortMargin(envs) if margin else envs, LOOK_AHEAD_HOURS), **self.forecasts
+            LookAhead(ComfortMargin(envs) if explores or not relative else envs, LOOK_AHEAD_HOURS),
+            **self.forecasts,
         )
-        envs = ScaleObservation(RelativeActions(envs) if relative else envs, ("step",) * self.goes_on)
+        envs = ScaleObservation(
+            RelativeActions(envs, explores) if relative else envs, ("step",) * self.goes_on
+        )
         return ShapedReward(envs) if shaping else envs  # type: ignore[return-value]
 
     def total(self, network: Network) -> float:

@@ -13,6 +13,8 @@ _FUNCTIONS: dict[str, Any] = {
     "relu": lambda values: np.maximum(values, 0),
     "clip": lambda values: np.clip(values, -1, 1),
 }
+# A thermostat starts close to the power that meets its setpoint, which is seldom far from the best.
+FIRST_THERMOSTAT_ACTION = -0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,12 @@ class Network:
             raise InputError(f"its network gives {width} numbers, not {len(problem.parts.controls)}")
         hidden, output = (require_choice(key, settings[key], _FUNCTIONS) for key in ("hidden", "output"))
         return cls(wrapping, layers, hidden, output)
+
+
+def first_actions(problem: Problem) -> np.ndarray:
+    """The relative actions from which training starts."""
+    thermostats = [flow.control for flow in problem.parts.flows if flow.role == "thermostat"]
+    return FIRST_THERMOSTAT_ACTION * np.isin(problem.parts.controls, thermostats)
 
 
 def linear_layers(*modules: Any) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from agents.checks import require_count, require_number
-from agents.learned.network import Network, linear_layers
+from agents.learned.network import Network, first_actions, linear_layers
 from agents.learned.reinforcement import RLAgent
 from microgrid_env import InputError, Wrapping
 
-# A thermostat's noise is charged as discomfort, and would drown the others' signal.
+# A thermostat's noise is costly, and would drown the others' signal.
 _THERMOSTAT_NOISE_SHARE = 0.5
 _BATTERY_HOURS = 2.0
 
@@ -60,7 +60,7 @@ class PPOAgent(RLAgent):
         width: int = 64,
         learning_rate: float = 2e-3,
         batch: int = 512,
-        gamma: float = 1.0,
+        gamma: float | None = None,
         rollout: int = 96,
         epochs: int = 2,
         gae_lambda: float = 0.95,
@@ -93,7 +93,7 @@ class PPOAgent(RLAgent):
             n_steps=self.rollout,
             batch_size=min(self.batch, self.envs * self.rollout),
             n_epochs=self.epochs,
-            gamma=self.gamma,
+            gamma=self._discount,
             gae_lambda=self.gae_lambda,
             # On a CPU, torch's tanh takes longer than the layer before it.
             policy_kwargs={
@@ -105,6 +105,9 @@ class PPOAgent(RLAgent):
             device="cpu",
         )
         model.policy.log_std.requires_grad_(False)
+        if self.relative:
+            biases = model.policy.action_net.get_parameter("bias")
+            biases.data[:] = torch.from_numpy(first_actions(envs.get_attr("problem", 0)[0]))
         gains = torch.from_numpy(_gains(model, self.relative))
         model.policy.action_net.register_forward_hook(lambda layer, inputs, outputs: outputs * gains)
         model.policy.action_net.register_forward_hook(self._penalise_range)

@@ -21,7 +21,7 @@ class RLAgent(LearnedAgent):
     | `steps`         | Without `minutes`, train for so many steps. The seed decides the result    |
     | `envs`          | Copies of the home that are stepped together                               |
     | `batch`         | Steps in one gradient step                                                 |
-    | `gamma`         | The discount per step                                                      |
+    | `gamma`         | The discount per step. None is 1 on a day, and a day's horizon on a series |
     | `relative`      | Act through `RelativeActions`                                              |
     | `shaping`       | Train under `ShapedReward`                                                 |
     | `threads`       | Torch's threads. Networks this small gain little from more than one        |
@@ -38,7 +38,7 @@ class RLAgent(LearnedAgent):
         width: int,
         learning_rate: float,
         batch: int,
-        gamma: float,
+        gamma: float | None,
         *,
         held_out: float = 0.15,
         shaping: bool = False,
@@ -50,7 +50,7 @@ class RLAgent(LearnedAgent):
         self.steps = require_count("steps", steps)
         self.envs = require_count("envs", envs, 1, 65_536)
         self.batch = require_count("batch", batch, 2)
-        self.gamma = require_number("gamma", gamma, 0, 1)
+        self.gamma = None if gamma is None else require_number("gamma", gamma, 0, 1)
         self.shaping = require_choice("shaping", shaping, (True, False))
         self.threads = require_count("threads", threads, 1, 1024)
         self.relative = require_choice("relative", relative, (True, False))
@@ -72,4 +72,7 @@ class RLAgent(LearnedAgent):
         require_rl_extra()
         from agents.learned.training import run_training  # it needs torch
 
+        # A series has no end, so its undiscounted cost has none either.
+        usual = 1 - lessons.trained.problem.step_hours / 24 * ("data" in lessons.source)
+        self._discount = usual if self.gamma is None else self.gamma
         run_training(self, lessons, checkpoint)

@@ -60,7 +60,7 @@ class SACAgent(RLAgent):
             learning_starts=self.warm_up,
             batch_size=self.batch,
             tau=self.tau,
-            gamma=self.gamma,
+            gamma=self._discount,
             gradient_steps=self.updates,
             ent_coef=_ENTROPY_WEIGHT,
             target_entropy=self.target_entropy,

@@ -102,10 +102,10 @@ def test_on_a_climate_the_forecast_errs_as_a_real_one_does():
 
 def test_the_lowest_relative_action_just_keeps_the_room_warm():
     env = gym.make("Microgrid-v0", day="winter")
-    steps = infos(RelativeActions(env), [0, -1, -1])
+    steps = infos(RelativeActions(env, ahead=False), [0, -1, -1])
     env.reset(seed=0)
     rows = pd.DataFrame(
-        [RelativeActions(env).step([0, -1, -1])[0] for _ in range(96)], columns=mg.OBSERVATION
+        [RelativeActions(env, False).step([0, -1, -1])[0] for _ in range(96)], columns=mg.OBSERVATION
     )
     most_kw = env.unwrapped.problem.home.heater.power_kw
     modulates = steps["heater_kw"].between(0.01, most_kw - 0.01)[:95]
@@ -114,6 +114,13 @@ def test_the_lowest_relative_action_just_keeps_the_room_warm():
         rows["indoor_c"][:95][modulates], rows["setpoint_c"][:95][modulates], atol=1e-3
     )
     assert (infos(RelativeActions(env), [0, 1, -1])["heater_kw"] == most_kw).all()
+
+
+def test_heating_ahead_meets_a_setpoint_that_one_step_cannot_reach():
+    env = gym.make("Microgrid-v0", day="winter")
+    late, early = (infos(RelativeActions(env, ahead), [0, -1, -1]).sum() for ahead in (False, True))
+    assert early["discomfort"] < 0.2 * late["discomfort"]
+    assert late["heater_kw"] < early["heater_kw"] < 1.02 * late["heater_kw"]
 
 
 def test_at_zero_the_battery_follows_a_surplus_that_was_forecast():

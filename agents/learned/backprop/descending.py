@@ -9,12 +9,10 @@ from agents.learned.agent import Checkpoint, LearnedAgent
 from agents.learned.backprop.perceptron import Perceptron
 from agents.learned.budget import Budget
 from agents.learned.lessons import Lessons
-from agents.learned.network import Network
+from agents.learned.network import Network, first_actions
 from microgrid_env import InputError, Wrapping
 
 CHECKPOINTS = 25
-# A thermostat starts close to the power that meets its setpoint, which is seldom far from the best.
-FIRST_THERMOSTAT_ACTION = -0.8
 
 
 class DescendingAgent(LearnedAgent):
@@ -36,13 +34,11 @@ class DescendingAgent(LearnedAgent):
     def _untrained(
         self, lessons: Lessons, random: np.random.Generator, relative: bool = True
     ) -> tuple[Perceptron, Wrapping]:
-        envs, parts = lessons.envs(1, relative=relative, margin=not relative), lessons.trained.problem.parts
-        if not parts.controls:
-            raise InputError("This home has nothing to control.")
-        thermostats = [flow.control for flow in parts.flows if flow.role == "thermostat"]
-        first_actions = FIRST_THERMOSTAT_ACTION * np.isin(parts.controls, thermostats)
+        envs = lessons.envs(1, relative=relative, explores=False)
         (inputs,) = envs.single_observation_space.shape or ()
-        return Perceptron(inputs, self.width, first_actions, random), Wrapping.of(envs)
+        return Perceptron(inputs, self.width, first_actions(lessons.trained.problem), random), Wrapping.of(
+            envs
+        )
 
     def _descend(
         self,

@@ -52,7 +52,7 @@ def set_episode_gradient(
                 np.minimum(np.maximum(outputs, -1.0), 1.0),
                 episodes.uncertain_kw[step],
                 False,
-                power_of=lambda *given, at=step: power.power_kw(steps[at], outside[at], *given),  # type: ignore[misc]
+                power_of=lambda *given, at=step: power.power_kw(steps[at], outside[at], *given),
             )
         )
         state = played[-1].state

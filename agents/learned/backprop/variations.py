@@ -22,7 +22,7 @@ class Variations:
         self._day_steps = round(24 / problem.step_hours)
         self._reached = np.tile(problem.start, (problem.steps + 1, 1))
         # Temperatures and counters have no range to draw from.
-        self._drawn = [place for place, store in enumerate(problem.parts.stores) if not store.spread]
+        self._drawn = np.flatnonzero([not store.spread for store in problem.parts.stores])
 
     def draw(self, count: int) -> Episodes:
         episodes, random = self._episodes, self._random

@@ -10,18 +10,20 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from microgrid_env.envs.wrappers.outlooks import last_reading_outlook, planners_outlook
 from microgrid_env.envs.wrappers.relative_power import RelativePower
 from microgrid_env.envs.wrappers.stack import MARK, EitherWrapper, core, layers, one_space
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 
 
-def _marked(space: Any) -> Any:
-    setattr(space := copy.deepcopy(space), MARK, [{"kind": "RelativeActions"}])
+def _marked(space: Any, ahead: bool) -> Any:
+    setattr(space := copy.deepcopy(space), MARK, [{"kind": "RelativeActions", "ahead": ahead}])
     return space
 
 
 class _Relating:
     """What the single wrapper and its vector twin share. The state is read at its source."""
 
-    def _prepare(self, env: Any) -> None:
+    def _prepare(self, env: Any, ahead: bool) -> None:
+        if not isinstance(ahead, bool):
+            raise InputError(f"ahead must be True or False, not {brief(ahead)}.")
         inner = core(env)
         if one_space(env, "action") != one_space(inner, "action") or any(
             isinstance(layer, _Relating) for layer in layers(env)
@@ -32,7 +34,8 @@ class _Relating:
         shown = [layer.outlook for layer in layers(env) if getattr(layer, "outlook", None)]
         outlook = shown[0] if shown else planners_outlook(inner)
         self.follows_forecast, self.outlook = outlook is not None, outlook or last_reading_outlook(inner)
-        self._power, self._simulator = RelativePower(inner.problem, self.outlook), inner._simulator
+        self.ahead, self._simulator = ahead, inner._simulator
+        self._power = RelativePower(inner.problem, self.outlook, self.follows_forecast, ahead)
 
     def _own_actions(self, given: Any, shape: Any) -> Any:
         """What is no action at all goes on as it is, for the env to refuse."""
@@ -48,10 +51,10 @@ class _Relating:
 
 
 class _VectorRelativeActions(_Relating, VectorWrapper):
-    def __init__(self, env: VectorEnv) -> None:
-        self._prepare(env)
+    def __init__(self, env: VectorEnv, ahead: bool = True) -> None:
+        self._prepare(env, ahead)
         super().__init__(env)
-        self.single_action_space = _marked(env.single_action_space)
+        self.single_action_space = _marked(env.single_action_space, ahead)
 
     def step(self, actions: Any) -> Any:
         return self.env.step(self._own_actions(actions, self.action_space.shape))
@@ -68,7 +71,8 @@ class RelativeActions(_Relating, EitherWrapper):
 
     The surplus is the last PV, moved as its forecast moves, less the last load. With little or none, 0 adds
     a tenth of a device's spare power. The battery's action is gentle near 0, and adds its whole range at
-    ±1. A heater cannot be held below the power that meets the next setpoint.
+    ±1. A heater cannot be held below the power that meets the next setpoint. With `ahead`, it also starts
+    early enough for a later one, which random exploration seldom discovers.
 
     The forecast, and the weather for that power, are those of a `Forecasts` wrapper under this one, or else
     its default. In an env that has only scenarios to replay, the last PV is taken as it is.
@@ -76,11 +80,11 @@ class RelativeActions(_Relating, EitherWrapper):
 
     _for_vector = _VectorRelativeActions
 
-    def __init__(self, env: Any) -> None:
-        RecordConstructorArgs.__init__(self)
-        self._prepare(env)
+    def __init__(self, env: Any, ahead: bool = True) -> None:
+        RecordConstructorArgs.__init__(self, ahead=ahead)
+        self._prepare(env, ahead)
         super().__init__(env)
-        self.action_space = _marked(env.action_space)
+        self.action_space = _marked(env.action_space, ahead)
 
     def step(self, action: Any) -> Any:
         return self.env.step(self._own_actions(action, self.action_space.shape))

@@ -1,5 +1,7 @@
 """What a relative action asks for, stated once for envs, saved policies and gradients."""
 
+from functools import partial
+
 import numpy as np
 
 from microgrid_env.errors import InputError
@@ -13,6 +15,9 @@ LEAST_REACH = 0.1
 FILLING_HOURS = 2.0
 # A floor aims this far past its target, since observations are rounded to float32.
 ROUNDING_MARGIN = 1e-4
+# A floor that heats ahead looks so far.
+AHEAD_HOURS = 2.0
+WALL_LAG_K = 1.5
 # A control's row of the table: where its store drifts, what a kW adds, the levels to reach and not to pass,
 # and then what the store keeps of each state.
 DRIFT, EFFECT, AIM, STOP, KEPT = range(5)
@@ -72,7 +77,25 @@ def _fill_power(
                     spare_kw -= following_kw
 
 
-def _rows(plan: Plan, steps: np.ndarray, own: Problem) -> np.ndarray:
+def _aim_ahead(problem: Problem, steps: np.ndarray, flow: int, shortfall: int) -> np.ndarray:
+    """The next step's aim, moved so that full power can still meet the later ones.
+
+    The other states, such as the walls, are taken to lag a little behind that later aim.
+    """
+    aim, sign = problem.shortfalls.aim[:, shortfall], problem.shortfalls.sign[shortfall]
+    store, count = problem.flows.state[flow], round(AHEAD_HOURS / problem.step_hours)
+    kept = problem.transition[store, store]
+    level = strictest = aim[within(problem, steps + 1 + count)]
+    for later in (within(problem, steps + ahead) for ahead in range(count, 0, -1)):
+        added = problem.drift[later, store] + problem.flows.effect[later, flow] * problem.flow_max_kw[flow]
+        strictest = sign * np.maximum(sign * strictest, sign * level)
+        from_others = (problem.transition[store].sum() - kept) * (strictest - sign * WALL_LAG_K)
+        needed = (level - added - from_others) / max(kept, 1e-3)
+        level = sign * np.maximum(sign * aim[later], np.minimum(sign * needed, sign * level))
+    return level
+
+
+def _rows(plan: Plan, steps: np.ndarray, own: Problem, ahead: bool) -> np.ndarray:
     """For each step and each control of `own`. One that has no store can do nothing."""
     problem = plan.problem.as_v1()
     parts, flows, priced = problem.parts, problem.flows, problem.shortfalls
@@ -92,8 +115,11 @@ def _rows(plan: Plan, steps: np.ndarray, own: Problem) -> np.ndarray:
             flows.stop[place],
         )
         for each in np.flatnonzero(priced.state == store) if flow.role == "thermostat" else ():
-            level = priced.aim[following, each] + priced.sign[each] * ROUNDING_MARGIN
-            rows[:, AIM if priced.sign[each] == direction else STOP] = level
+            is_aim = priced.sign[each] == direction
+            level = (
+                _aim_ahead(problem, steps, place, each) if is_aim and ahead else priced.aim[following, each]
+            )
+            rows[:, AIM if is_aim else STOP] = level + priced.sign[each] * ROUNDING_MARGIN
     return found
 
 
@@ -115,9 +141,11 @@ def _range_kw(problem: Problem) -> np.ndarray:
 class RelativePower:
     """The meaning of `RelativeActions` in one problem. `steps` are that problem's."""
 
-    def __init__(self, problem: Problem, outlook: Outlook, follows_forecast: bool = True) -> None:
+    def __init__(self, problem: Problem, outlook: Outlook, follows_forecast: bool, ahead: bool) -> None:
         self._problem, parts = problem, problem.parts
-        self._table = outlook.table(("relative", parts.observation), lambda *plan: _rows(*plan, problem))
+        self._table = outlook.table(
+            ("relative", parts.observation, ahead), partial(_rows, own=problem, ahead=ahead)
+        )
         self._pv_change_kw = outlook.table("pv_change", _pv_change_kw)
         self._foresees = follows_forecast and not problem.home.sees_current_step
         self._range_kw = _range_kw(problem)

@@ -20,6 +20,7 @@ from microgrid_env.model.problem import Problem
 @dataclass(frozen=True)
 class Relative:
     follows_forecast: bool
+    ahead: bool = False
 
 
 # These keys are part of the policy file's format.
@@ -57,7 +58,7 @@ class Wrapping:
             if isinstance(layer, DISCRETE_WRAPPERS):
                 table = layer.action_table
             else:
-                relative = Relative(layer.follows_forecast)
+                relative = Relative(layer.follows_forecast, layer.ahead)
         return cls(tuple(layer.feature for layer in observing_layers(env, besides)), table, relative)
 
     @staticmethod
@@ -102,10 +103,8 @@ class Wrapping:
 
     def relative_power(self, problem: Problem, outlook: Outlook) -> RelativePower:
         """`RelativeActions` in two parts, `outside` and `power_kw`, for a learner to differentiate."""
-        follows = bool(self.relative and self.relative.follows_forecast)
-        return outlook.kept(
-            (RelativePower, problem, follows), lambda: RelativePower(problem, outlook, follows)
-        )
+        relative = self.relative or Relative(False)
+        return outlook.kept((problem, relative), lambda: RelativePower(problem, outlook, **asdict(relative)))
 
     @property
     def scale(self) -> Scale | None:

@@ -2,7 +2,7 @@
 
 A registered agent can be saved if it has `export_policy() -> (settings, arrays)` and the class method
 `from_policy(problem, settings, arrays)`. With `fits_one_day = True`, the day's weather and prices go with it.
-With `reads_forecasts = True`, it gets `replan(problem, training scenarios)` for each day that it is run on.
+If it has `meet_day(problem, training scenarios)`, that is called for the day that it is run on.
 """
 
 from collections.abc import Iterator
@@ -90,7 +90,11 @@ def _differing(ours: Any, theirs: Any, key: str) -> Iterator[str]:
     elif isinstance(ours, tuple) and isinstance(theirs, tuple) and len(ours) == len(theirs):
         for index, pair in enumerate(zip(ours, theirs, strict=True)):
             yield from _differing(pair[0], pair[1], f"{key}[{index + 1}]")
-    elif not (np.isclose(ours, theirs, 1e-9, 0) if isinstance(ours, float) else ours == theirs):
+    elif not (
+        np.isclose(ours, theirs, 1e-9, 0)
+        if isinstance(ours, float) and isinstance(theirs, float)
+        else ours == theirs
+    ):
         yield f"{key} is {_spoken(ours)} in the policy and {_spoken(theirs)} here"
 
 
@@ -116,7 +120,10 @@ class Policy:
     training_digests: np.ndarray
 
     def home_differences(self, home: Home) -> list[str]:
-        found = list(_differing(self.home.model_dump(), home.model_dump(), ""))
+        # A stored home spells out the defaults of its release, which did not follow its currency or site.
+        updated = self.home.with_present_defaults()
+        homes = self.home, updated, updated.facing_the_equator()
+        found = min((list(_differing(each.model_dump(), home.model_dump(), "")) for each in homes), key=len)
         if not found and self.observation != bare_problem(home).parts.observation:
             found.append(f"its observation is {', '.join(self.observation)}")
         return found[:5] + [f"{len(found) - 5} more values differ"] * (len(found) > 5)
@@ -144,9 +151,9 @@ class Policy:
 
     @staticmethod
     def brief(agent: Any, day: Day) -> Any:
-        """Give a restored agent the day's forecasts, if it reads any."""
-        if getattr(agent, "reads_forecasts", False):
-            agent.replan(day.problem, day.training)
+        """Offer a restored agent the day's forecasts."""
+        if hasattr(agent, "meet_day"):
+            agent.meet_day(day.problem, day.training)
         return agent
 
     def restore(self, problem: Problem) -> Any:

@@ -19,4 +19,7 @@ def rl_day():
 
 @pytest.fixture(scope="session")
 def trained_ppo(sb3, rl_day):
-    return agents.PPOAgent(steps=150_000).fit(rl_day.problem, rl_day.training)
+    """On plain actions, where a few seconds of training show."""
+    return agents.PPOAgent(steps=150_000, relative=False, noise=0.4, gae_lambda=0.85).fit(
+        rl_day.problem, rl_day.training
+    )

@@ -74,7 +74,8 @@ def test_a_policy_acts_alike_once_saved_and_wants_a_forecast_on_another_day(rl_d
     agent = mg.train(f"gradient:{TINY}", rl_day, tmp_path / "mine.npz")
     policy, summer = mg.load_policy(tmp_path / "mine.npz"), mg.load_day("summer", scenarios=1)
     obs, actions, _ = play(agent, rl_day.problem, rl_day.test)
-    for restored in (policy.agent(rl_day), policy.restore(rl_day.problem)):
+    other_demand = mg.load_day("winter", scenarios=1, training_scenarios=3, seed=5)
+    for restored in (policy.agent(rl_day), policy.agent(other_demand), policy.restore(rl_day.problem)):
         np.testing.assert_allclose(restored.act_batch(np.array(obs)), actions, atol=1e-6)
     with pytest.warns(UserWarning, match="replan"):
         policy.restore(summer.problem).act(obs[0])

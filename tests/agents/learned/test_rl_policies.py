@@ -69,6 +69,15 @@ def test_compare_runs_a_policy_where_torch_cannot_be_imported(trained_ppo, rl_da
     assert json.loads(done.stdout)["results"][1]["total"] == pytest.approx(expected, abs=1e-6)
 
 
+def test_gradient_trains_where_torch_cannot_be_imported(tmp_path):
+    agent = "gradient:updates=2:batch=4"
+    done = python(
+        "-c", BARE, "train", "--agent", agent, "--training-scenarios", 5, "--out", tmp_path / "x.npz"
+    )
+    assert done.returncode == 0, done.stderr
+    assert load_policy(tmp_path / "x.npz").kind == "gradient"
+
+
 def test_without_the_extra_training_says_what_to_install(tmp_path):
     done = python(
         "-c", BARE, "train", "--agent", "ppo", "--training-scenarios", 5, "--out", tmp_path / "x.npz"

@@ -33,7 +33,7 @@ def test_ppo_clearly_beats_its_untrained_self_and_the_heuristic_on_test_days(tra
     def stop(text):
         raise KeyboardInterrupt
 
-    untrained = PPOAgent()
+    untrained = PPOAgent(relative=False)
     with pytest.raises(KeyboardInterrupt):
         untrained.fit(rl_day.problem, rl_day.training, stop)
     assert "no checkpoint beat the untrained network" in untrained.notes[0]
@@ -42,6 +42,13 @@ def test_ppo_clearly_beats_its_untrained_self_and_the_heuristic_on_test_days(tra
     total = totals(compare("heuristic,oracle", rl_day, policies=sorted(tmp_path.iterdir())))
     assert total["trained"] - total["oracle"] < 0.5 * (total["untrained"] - total["oracle"])
     assert total["trained"] < total["heuristic"] - 1
+
+
+def test_on_relative_actions_ppo_uses_the_summer_sun(sb3):
+    day = load_day("summer", scenarios=20, training_scenarios=100)
+    agent = PPOAgent(steps=150_000)
+    scores = compare(["heuristic", agent, "oracle"], day).summary.set_index("agent")
+    assert scores["score"]["ppo"] > 0.6 and scores["best_at_steps"]["ppo"] > 0
 
 
 def test_on_plain_actions_ppo_learns_to_use_a_battery_that_has_no_power_limit(sb3):
