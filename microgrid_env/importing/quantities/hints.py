@@ -28,7 +28,8 @@ _FOREIGN = _words(
 _INNER = _words(
     r"batter|akku|<accu>|charg(e|er|ed|ing)>|heat ?pump|warmtepomp|warmepumpe|<(ev|car|wallbox|boiler)>"
     r"|divert|<self|eigen|<direct(ly)? (con|us)|direkt|autoconsum|autoconsom|<limit|forecast|<dc>|<string"
-    r"|<(pv|solar) to (home|house|load)|consumed (pv|solar)|from (pv|solar)|<(module|cell|inverter|indoor|inside|room) temp"
+    r"|<(pv|solar) to (home|house|load)|(consumed|from) (pv|solar)"
+    r"|<(module|cell|inverter|indoor|inside|room) temp"
     r"|clear ?sky|clrsky|<etrn?>|<stored>"
 )
 _PRICE = _words(r"pri[cx]|preis|prijs|<\w*pris(er)?>|pre[cz]+i?o|<cena|hinta|<spot|<epex|<rate>|<lmp>|<rrp>")

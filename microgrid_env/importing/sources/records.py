@@ -74,7 +74,7 @@ def tmy2_table(sheet: Sheet) -> Table:
         except (ValueError, IndexError, KeyError) as error:
             raise InputError(f"{sheet.path}: is a damaged TMY2 file. Download it again.") from error
     tenths = data[["DryBulb", "Wspd"]] / 10
-    frame = pd.concat([data[["GHI", "DNI", "DHI"]], tenths], axis="columns").astype(str)
+    frame = pd.concat([data[["GHI", "DNI", "DHI"]], tenths], axis="columns", sort=False).astype(str)
     frame["time"] = data.index.strftime("%Y-%m-%d %H:%M") + offset_name(about["TZ"] * 60)
     frame.index = pd.Index(np.arange(len(frame)) + 2, name="line")
     return Table(sheet.path, [], frame.astype(object), True, list(sheet.notes))

@@ -73,5 +73,5 @@ def nsrdb_timezone(table: Table) -> str:
 
 def open_meteo_timezone(table: Table) -> str:
     """Open-Meteo keeps one offset all year, even where it names a zone that has summer time."""
-    seconds = preamble_fields(table).get("utc_offset_seconds", "")
+    seconds = preamble_fields(table).get("utc_offset_seconds", "").removesuffix(".0")
     return offset_name(int(seconds) / 60) if re.fullmatch(r"[-+]?\d{1,5}", seconds) else ""

@@ -13,6 +13,7 @@ from microgrid_env.importing.messages import quote
 from microgrid_env.importing.tables.cells import is_formula_error, is_number
 
 _DECORATION = str.maketrans({"−": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " "} | dict.fromkeys("$€£"))
+_ACCOUNTANTS_MINUS = re.compile(r"\((\d[\d., ]*)\)|(\d[\d., ]*)-")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WELL_FORMED = {
     mark: re.compile(
@@ -94,7 +95,9 @@ def _numbers(column: pd.Series, mark: str, is_missing: Callable[[str], bool]) ->
 
 
 def _bare(cell: str) -> str:
-    return cell.translate(_DECORATION).strip()
+    text = cell.translate(_DECORATION).strip()
+    negative = _ACCOUNTANTS_MINUS.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _not_a_number(column: pd.Series, row: int, mark: str, path: Path) -> InputError:

@@ -104,6 +104,7 @@ def test_refusals_name_the_remedy(refusal, header, values, cause):
             {"load_kw": [3, NAN, NAN, NAN, NAN, 4]},
         ),
         ("Outdoor", ["3 °C", "-1.5°C", ""], {}, {"outdoor_c": [3, -1.5, NAN]}),
+        ("outdoor_c", ["(1.5)", "2.5-", 3], {}, {"outdoor_c": [-1.5, -2.5, 3]}),
         ("Price", ["12 p/kWh", "14.5p/kWh"], {}, {"import_price": [0.12, 0.145]}),
         ("Load;Unit", ["500;W", "1.5;kW"], {}, {"load_kw": [0.5, 1.5]}),
         ("grid_up", [True, "FALSE", "true"], {}, {"grid_up": [1, 0, 1]}),
