@@ -1,4 +1,7 @@
 from .auto import AutoAgent as AutoAgent
+from .district.joint import JointAgent as JointAgent
+from .district.oracle import DistrictOracle as DistrictOracle
+from .district.prices import PricesAgent as PricesAgent
 from .learned.backprop.clone import CloneAgent as CloneAgent
 from .learned.backprop.gradient import GradientAgent as GradientAgent
 from .learned.ppo import PPOAgent as PPOAgent

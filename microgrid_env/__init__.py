@@ -1,7 +1,8 @@
 """A home microgrid under uncertainty: a Gymnasium environment, and a harness that compares controllers.
 
-Importing this package registers `Microgrid-v0`, `Microgrid-v1` and `MicrogridYear-v0`. The public names are
-listed in `__init__.pyi`, and each loads its module on first use. Everything else is private.
+Importing this package registers `Microgrid-v0`, `Microgrid-v1`, `MicrogridYear-v0` and
+`MicrogridDistrict-v0`. The public names are listed in `__init__.pyi`, and each loads its module on first use.
+Everything else is private.
 """
 
 import gymnasium as _gymnasium
@@ -20,5 +21,6 @@ _gymnasium.register(
     entry_point="microgrid_env.envs.year:MicrogridYearEnv",
     vector_entry_point="microgrid_env.envs.year:MicrogridYearVectorEnv",
 )
+_gymnasium.register("MicrogridDistrict-v0", entry_point="microgrid_env.district.env:CentralDistrictEnv")
 # v1 does not replace v0. Under one name, Gymnasium would call v0 out of date, and give v1 for "Microgrid".
 _gymnasium.spec("Microgrid-v1").name = "MicrogridV1"

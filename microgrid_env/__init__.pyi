@@ -1,4 +1,15 @@
 from . import jit as jit
+from .district.comparison import compare_district as compare_district
+from .district.entrants import Alone as Alone
+from .district.entrants import DistrictAgent as DistrictAgent
+from .district.env import CentralDistrictEnv as CentralDistrictEnv
+from .district.env import DistrictEnv as DistrictEnv
+from .district.homes import District as District
+from .district.homes import load_district as load_district
+from .district.problem import SHARED_ENTRIES as SHARED_ENTRIES
+from .district.problem import DistrictProblem as DistrictProblem
+from .district.street import Street as Street
+from .district.street import street as street
 from .envs.differentiable import DifferentiableStep as DifferentiableStep
 from .envs.simulator import Simulator as Simulator
 from .envs.single import MicrogridEnv as MicrogridEnv
@@ -61,6 +72,8 @@ from .model.views import STATES as STATES
 from .report.figures.costs import plot_cost_parts as plot_cost_parts
 from .report.figures.costs import plot_paired_savings as plot_paired_savings
 from .report.figures.costs import plot_training_bounds as plot_training_bounds
+from .report.figures.district import plot_flow_duration as plot_flow_duration
+from .report.figures.district import plot_summed_flow as plot_summed_flow
 from .report.figures.period import plot_cumulative_saving as plot_cumulative_saving
 from .report.figures.period import plot_import_heat_map as plot_import_heat_map
 from .report.figures.period import plot_monthly_cost as plot_monthly_cost

@@ -2,6 +2,7 @@
 
 COMPARED_AGENTS = "heuristic,mpc,sddp,oracle"
 BACKTEST_AGENTS = f"{COMPARED_AGENTS},auto"
+DISTRICT_AGENTS = "alone,joint,prices,oracle"
 HISTORY_DAYS = 28
 FORECAST = "weather"
 BATTERY_LIFE_YEARS = 15.0

@@ -9,10 +9,11 @@ from microgrid_env.cli.backtest import backtest
 from microgrid_env.cli.check import check
 from microgrid_env.cli.compare import compare
 from microgrid_env.cli.convert import convert
+from microgrid_env.cli.district import district
 from microgrid_env.cli.home import home
 from microgrid_env.cli.report import report
+from microgrid_env.cli.shared.terminal import say
 from microgrid_env.cli.size import size
-from microgrid_env.cli.terminal import say
 from microgrid_env.cli.train import train
 from microgrid_env.errors import InputError
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, train, check, home, convert, backtest, size, report):
+for command in (compare, train, check, home, convert, backtest, size, district, report):
     app.command()(command)
 
 

@@ -7,10 +7,10 @@ import typer
 
 import microgrid_env
 from microgrid_env import defaults
-from microgrid_env.cli import options
-from microgrid_env.cli.reading_options import read_options
-from microgrid_env.cli.sources import measured_from
-from microgrid_env.cli.terminal import deliver, resumable, working
+from microgrid_env.cli.shared import options
+from microgrid_env.cli.shared.reading_options import read_options
+from microgrid_env.cli.shared.sources import measured_from
+from microgrid_env.cli.shared.terminal import deliver, resumable, working
 from microgrid_env.harness.playing.seed_files import policy_files
 
 

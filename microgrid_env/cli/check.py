@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 import microgrid_env
-from microgrid_env.cli import options
-from microgrid_env.cli.terminal import working
+from microgrid_env.cli.shared import options
+from microgrid_env.cli.shared.terminal import working
 from microgrid_env.report.text import printable
 
 

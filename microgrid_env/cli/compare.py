@@ -7,9 +7,9 @@ import typer
 
 import microgrid_env
 from microgrid_env import defaults
-from microgrid_env.cli import options
-from microgrid_env.cli.sources import day_names, refuse_beside
-from microgrid_env.cli.terminal import deliver, working
+from microgrid_env.cli.shared import options
+from microgrid_env.cli.shared.sources import day_names, refuse_beside
+from microgrid_env.cli.shared.terminal import deliver, working
 
 
 def compare(

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from microgrid_env.cli.options import with_flags_of
-from microgrid_env.cli.reading_options import read_options
+from microgrid_env.cli.shared.options import with_flags_of
+from microgrid_env.cli.shared.reading_options import read_options
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import one_line
 from microgrid_env.stored.atomic import require_writable

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import microgrid_env
-from microgrid_env.cli.terminal import say
+from microgrid_env.cli.shared.terminal import say
 from microgrid_env.errors import InputError
 from microgrid_env.stored.atomic import write_atomically
 

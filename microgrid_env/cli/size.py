@@ -7,11 +7,11 @@ import typer
 
 import microgrid_env
 from microgrid_env import defaults
-from microgrid_env.cli import options
 from microgrid_env.cli.backtest import backtest
-from microgrid_env.cli.reading_options import pop_read_options
-from microgrid_env.cli.sources import measured_from
-from microgrid_env.cli.terminal import deliver, resumable, say, working
+from microgrid_env.cli.shared import options
+from microgrid_env.cli.shared.reading_options import pop_read_options
+from microgrid_env.cli.shared.sources import measured_from
+from microgrid_env.cli.shared.terminal import deliver, resumable, say, working
 
 
 @options.with_flags_of(backtest, first=True)

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import microgrid_env
-from microgrid_env.cli import options
-from microgrid_env.cli.sources import day_names, refuse_beside
-from microgrid_env.cli.terminal import say, working
+from microgrid_env.cli.shared import options
+from microgrid_env.cli.shared.sources import day_names, refuse_beside
+from microgrid_env.cli.shared.terminal import say, working
 from microgrid_env.report.text import printable
 
 

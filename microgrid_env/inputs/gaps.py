@@ -30,16 +30,15 @@ def _fill_short(column: pd.Series, longest_steps: int) -> pd.Series:
     return column.ffill().bfill().where(~missing | (gap_steps <= longest_steps))
 
 
-def left_out_notes(dates: Sequence[datetime.date]) -> list[str]:
-    if not dates:
-        return []
+def spans_of(dates: Sequence[datetime.date]) -> str:
     runs = np.split(np.array(dates), np.flatnonzero(np.diff([date.toordinal() for date in dates]) > 1) + 1)
     texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
-    spans = ", ".join(texts[:8]) + (f" and {len(texts) - 8} more spans" if len(texts) > 8 else "")
-    return [
-        f"{len(dates)} of the days have a gap of more than {LONGEST_FILLED_HOURS} h and are left out: "
-        f"{spans}."
-    ]
+    return ", ".join(texts[:8]) + (f" and {len(texts) - 8} more spans" if len(texts) > 8 else "")
+
+
+def left_out_notes(dates: Sequence[datetime.date]) -> list[str]:
+    gap = f"a gap of more than {LONGEST_FILLED_HOURS} h"
+    return [f"{len(dates)} of the days have {gap} and are left out: {spans_of(dates)}."] if dates else []
 
 
 def whole_days(

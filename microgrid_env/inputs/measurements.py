@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from microgrid_env.errors import InputError
+from microgrid_env.errors import InputError, brief
 from microgrid_env.importing.messages import counted
 from microgrid_env.importing.series.joining import join_series
 from microgrid_env.importing.series.reading import ReadOptions, Series, read_all
@@ -170,6 +170,13 @@ class Measurements:
         firsts = self.day_edges[self.day_edges + steps <= len(self.times)]
         span = self.times[firsts + steps - 1] - self.times[firsts]
         return firsts[span == pd.Timedelta(minutes=(steps - 1) * self.home.step_minutes)]
+
+
+def require_measurements(given: object) -> None:
+    if not isinstance(given, Measurements):
+        raise InputError(
+            f"The data must be what load_measurements or load_climate returns, not {brief(given)}."
+        )
 
 
 def _for_this_array(series: Series, home: Home) -> Series:

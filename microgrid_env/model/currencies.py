@@ -25,16 +25,13 @@ PER_EURO = {code: float(rate) for rate, codes in _RATES.items() for code in code
 
 def converted(section: Section, rate: float) -> Any:
     """With each of its `penalties` that was not set multiplied by `rate`."""
-    unset = {
-        key: rate * getattr(section, key) for key in section.penalties if key not in section.model_fields_set
-    }
-    return section.model_copy(update=unset) if unset else section
-
-
-def has_default(section: Section, key: str, currency: str) -> bool:
-    """Whether a penalty was left out. `converted` has set it, where the rate is not 1."""
-    rate, default = PER_EURO.get(currency, 1), type(section).model_fields[key].default
-    return section.leaves_out(key) or (rate != 1 and getattr(section, key) == rate * default)
+    fields = type(section).model_fields
+    unset = {key: rate * fields[key].default for key in section.penalties if section.leaves_out(key)}
+    if all(getattr(section, key) == value for key, value in unset.items()):
+        return section
+    found = section.model_copy(update=unset)
+    found.model_fields_set.difference_update(unset)  # so that they follow a later change of currency too
+    return found
 
 
 def currency_notes(currency: str, has_penalties: bool) -> list[str]:

@@ -128,11 +128,11 @@ class Home(Section):
 
     @model_validator(mode="after")
     def _penalties_follow_the_currency(self) -> "Home":
-        if (rate := PER_EURO.get(self.tariff.currency, 1)) != 1:
-            # The home is frozen to others, and not yet in their hands.
-            vars(self).update(
-                {name: converted(table, rate) for name, table in self if isinstance(table, Section)}
-            )
+        rate = PER_EURO.get(self.tariff.currency, 1)
+        # The home is frozen to others, and not yet in their hands.
+        vars(self).update(
+            {name: converted(table, rate) for name, table in self if isinstance(table, Section)}
+        )
         return self
 
     @model_validator(mode="after")

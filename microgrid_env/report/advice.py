@@ -78,10 +78,12 @@ def _verdict(results: Results, best: Any, second: Any) -> str:
 
 def _caveat(results: Results, row: Any) -> str:
     """What a reader of the headline alone must know."""
+    is_short = row["days"] < statistics.FEWEST_DAYS_FOR_A_YEAR
     caveats = [
-        f"on only {counted(row['days'], 'day')} of data" * (row["days"] < statistics.FEWEST_DAYS_FOR_A_YEAR),
+        f"on only {counted(row['days'], 'day')} of data" * is_short,
+        "on data that lacks some months" * (not is_short and not results.run.get("fills_a_year", True)),
         "under a bound that knows the future" * bool(row["is_bound"]),
-        "on settings that may not fit your home" * bool(results.run.get("warnings")),
+        "on inputs that may not fit your home" * bool(results.run.get("warnings")),
         "with some cases failed" * bool(results.run["sweep"]["failed"]),
     ]
     return f" ({', and '.join(filter(None, caveats))})" * any(caveats)
@@ -155,6 +157,8 @@ def advice(results: Results) -> list[str]:
         ]
     elif len(priced := offers.dropna(subset="net_gain")):
         best, sentences = _priced(results, priced)
+        if unpriced := len(offers) - len(priced):
+            sentences.append(f"This leaves out {counted(unpriced, 'size')} for which no price was given.")
     else:
         best, sentences = _unpriced(results, offers)
     sentences += _other_controllers(results, cases, best)

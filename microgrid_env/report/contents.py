@@ -5,11 +5,16 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from microgrid_env.report.figures import costs, period, sizes, trajectories
+from microgrid_env.report.figures import costs, district, period, sizes, trajectories
 from microgrid_env.report.naming import devices_of
 from microgrid_env.stored.results import Results
 
-TITLES = {"compare": "Controllers compared", "backtest": "Backtest", "size": "Battery and PV sizing"}
+TITLES = {
+    "compare": "Controllers compared",
+    "backtest": "Backtest",
+    "size": "Battery and PV sizing",
+    "district": "District",
+}
 
 Entry = tuple[str, Callable[..., Figure], str]  # a name, the function and a caption
 
@@ -52,6 +57,10 @@ _CONTENTS: dict[str, list[Entry]] = {
         ("Import", period.plot_import_heat_map, "When each agent buys. A day that was left out is grey."),
         *_HOURS,
     ],
+    "district": [
+        ("Summed flow", district.plot_summed_flow, "What all the homes together ask of the grid."),
+        ("Flow duration", district.plot_flow_duration, "A flatter line asks less of the connection."),
+    ],
     "size": [
         ("Net gain", sizes.plot_net_gain, "Above zero, it is worth buying. Upright lines are 95% intervals."),
         ("Yearly saving", sizes.plot_yearly_saving, "Upright lines are 95% intervals."),
@@ -76,7 +85,7 @@ def contents(results: Results) -> list[Entry]:
     entries = [
         each for each in _CONTENTS[results.kind] if has_peak or each[1] is not period.plot_monthly_peaks
     ]
-    if results.kind == "size":
+    if results.kind in ("size", "district"):
         return entries
     stores: list[Entry] = [
         (store["title"], partial(trajectories.plot_state, state=name), store["caption"])
@@ -112,6 +121,16 @@ GLOSSARY = {
         "seeds": "The totals of the best and the worst seed. The row's intervals cover seeds too.",
     },
     "backtest": _SHARED | _RANKING | _GRID,
+    "district": {
+        "objective": "The total, plus the district file's prices on carbon and ramping.",
+        "lower bound": "No controller can expect a lower objective. A bound's own holds even with foresight.",
+        "sharing saves": "What the same flows would cost on a meter for each home, less this.",
+        "coordinating saves": "The total of the cheapest agent that ran in each home alone, less this one's.",
+        "ramping kW": "The sum of the changes of the summed flow, from each step to the next.",
+        "1 − load factor": "1 less the mean summed flow over the highest, in blocks of 730 hours.",
+        "score": "The mean of the bill's, the emissions' and the two grid measures' ratios to no battery.",
+    }
+    | _SHARED,
     "size": {
         "net gain": "What the yearly savings over the battery's life are worth today, less the price.",
         "saving a year": "How much less this case costs than the baseline in a day, times 365.",

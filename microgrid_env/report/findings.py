@@ -5,6 +5,7 @@ from typing import Any
 
 from microgrid_env.harness.comparing.statistics import TIE
 from microgrid_env.report.advice import advice
+from microgrid_env.report.district import district_findings
 from microgrid_env.report.naming import battery_kwh_of, episode_of
 from microgrid_env.report.standings import Standing, money, picking, room_left, standing
 from microgrid_env.report.text import counted, figure, listed, printable
@@ -83,7 +84,7 @@ def _backtest(results: Results) -> list[str]:
 def _cautions(results: Results) -> list[str]:
     sentences = []
     if keys := list(results.run.get("warnings", ())):
-        sentences.append(f"These figures depend on {listed(keys)} in the home file, by the amounts below.")
+        sentences.append(f"Before you rely on these figures, read what is said below of {listed(keys)}.")
     if lost := results.run.get("workers_lost"):
         sentences.append(f"{counted(lost, 'worker')} died or left during the run, and the notes say more.")
     return sentences
@@ -91,5 +92,7 @@ def _cautions(results: Results) -> list[str]:
 
 def findings(results: Results) -> list[str]:
     """The finding in one sentence, and then a few that add to it."""
-    writer = {"compare": _comparison, "backtest": _backtest, "size": advice}[results.kind]
+    writer = {"compare": _comparison, "backtest": _backtest, "size": advice, "district": district_findings}[
+        results.kind
+    ]
     return [printable(sentence) for sentence in (*writer(results), *_cautions(results))]

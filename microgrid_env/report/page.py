@@ -31,7 +31,16 @@ _SVG_STYLE = {
     "svg.hashsalt": "microgrid",
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
 }
-_SHOWN_ELSEWHERE = ("command", "devices", "home", "versions", "period_warning", "warnings", "sweep")
+_SHOWN_ELSEWHERE = (
+    "command",
+    "devices",
+    "home",
+    "versions",
+    "period_warning",
+    "fills_a_year",
+    "warnings",
+    "sweep",
+)
 
 
 class _Picture(NamedTuple):
@@ -121,5 +130,5 @@ def report_html(results: Results) -> str:
 
 
 def write_report(results: Results, path: str | Path) -> None:
-    """Write the report page of a comparison, a backtest or a sizing to the file `path`."""
+    """Write the report page of any `Results` to the file `path`."""
     write_atomically(path, report_html(results))

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from microgrid_env.report.district import district_tables
 from microgrid_env.report.naming import battery_kwh_of, cheapest_controller, episode_of, label, shown_costs
 from microgrid_env.report.size_tables import sizing_tables
 from microgrid_env.report.text import counted, figure, percent
-from microgrid_env.report.text_table import TextTable, outage_tables, text_table
+from microgrid_env.report.text_table import TextTable, effort_cells, outage_tables, text_table
 from microgrid_env.stored.results import Results
 
 
@@ -31,14 +32,6 @@ def _seed_range(row: Any) -> str:
     if not row.get("seeds", math.nan) > 1:
         return "-"
     return f"{figure(row['best_seed_total'])} to {figure(row['worst_seed_total'])}"
-
-
-def _effort(row: Any) -> dict[str, str]:
-    return {
-        "train s": figure(row["offline_seconds"], 2),
-        "act ms": figure(row["online_ms"]),
-        "fallbacks": str(row["fallbacks"]),
-    }
 
 
 def _comparison_tables(results: Results) -> list[TextTable]:
@@ -75,7 +68,7 @@ def _comparison_tables(results: Results) -> list[TextTable]:
         *tables,
         text_table(
             "Effort, over all the weeks" if is_weekly else "Effort, on a mean day",
-            [{"agent": row["agent"]} | _effort(row) for row in effort.reset_index().to_dict("records")],
+            [{"agent": row["agent"]} | effort_cells(row) for row in effort.reset_index().to_dict("records")],
         ),
     ]
 
@@ -136,10 +129,15 @@ def _backtest_tables(results: Results) -> list[TextTable]:
             else []
         ),
         *outage_tables(rows, "Outages"),
-        text_table("Effort", [{"agent": row["agent"]} | _effort(row) for row in rows]),
+        text_table("Effort", [{"agent": row["agent"]} | effort_cells(row) for row in rows]),
     ]
 
 
 def text_tables(results: Results) -> list[TextTable]:
-    by_kind = {"compare": _comparison_tables, "backtest": _backtest_tables, "size": sizing_tables}
+    by_kind = {
+        "compare": _comparison_tables,
+        "backtest": _backtest_tables,
+        "size": sizing_tables,
+        "district": district_tables,
+    }
     return by_kind[results.kind](results)

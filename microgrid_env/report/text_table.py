@@ -23,6 +23,14 @@ def text_table(title: str, rows: list[dict[str, str]]) -> TextTable:
     return TextTable(printable(title), [*map(printable, headers)], cells)
 
 
+def effort_cells(row: Any) -> dict[str, str]:
+    return {
+        "train s": figure(row["offline_seconds"], 2),
+        "act ms": figure(row["online_ms"]),
+        "fallbacks": str(row["fallbacks"]),
+    }
+
+
 def outage_tables(
     rows: list[Any], title: str, more: Callable[[Any], dict[str, str]] = lambda _: {}
 ) -> list[TextTable]:

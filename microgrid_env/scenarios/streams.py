@@ -21,6 +21,7 @@ class Stream(IntEnum):
     YEARS = 6
     STARTS = 7
     CHAIN = 8
+    STREET = 9
 
 
 def require_seed(seed: int) -> None:

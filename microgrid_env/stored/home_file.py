@@ -17,6 +17,8 @@ from microgrid_env.model.home import HOME_FORMAT, Home
 from microgrid_env.model.presets import PRESETS
 from microgrid_env.stored.format_version import require_format
 
+Model = typing.TypeVar("Model", bound=BaseModel)
+
 
 def load_home(home: str | Path | Home = "paper") -> Home:
     """A preset (`paper`, `solarhome`, `modern`, `full`) or a TOML file. A `Home` is returned as it is."""
@@ -28,16 +30,20 @@ def load_home(home: str | Path | Home = "paper") -> Home:
         raise InputError(f"A home is a preset's name, a TOML file or a Home, not {brief(home)}.")
     if not Path(home).suffix and not Path(home).exists():
         raise InputError(f"There is no home {str(home)!r}. Choose from {', '.join(PRESETS)}, or a TOML file.")
+    return home_from_tables(read_toml(home, HOME_FORMAT), str(home))
+
+
+def read_toml(path: str | Path, newest: int) -> dict[str, Any]:
     try:
-        tables = tomllib.loads(_with_plain_spaces(read_text(home)))
+        tables = tomllib.loads(_with_plain_spaces(read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{home}: is not valid TOML: {error}. Numbers take a decimal point, and text takes straight "
-            "quotes. `microgrid home` writes a file to start from."
+            f"{path}: is not valid TOML: {error}. Numbers take a decimal point, and text takes straight "
+            "quotes. `microgrid home` writes a home file to start from."
         ) from error
     if "format" not in tables:
-        raise InputError(f"{home}: has no format version. Put `format = {HOME_FORMAT}` on its first line.")
-    return home_from_tables(tables, str(home))
+        raise InputError(f"{path}: has no format version. Put `format = {newest}` on its first line.")
+    return tables
 
 
 def _with_plain_spaces(text: str) -> str:
@@ -46,11 +52,15 @@ def _with_plain_spaces(text: str) -> str:
 
 
 def home_from_tables(tables: dict[str, Any], origin: str) -> Home:
-    require_format(tables.get("format"), HOME_FORMAT, origin)
+    return checked_tables(Home, tables, HOME_FORMAT, origin)
+
+
+def checked_tables(kind: type[Model], tables: dict[str, Any], newest: int, origin: str) -> Model:
+    require_format(tables.get("format"), newest, origin)
     try:
-        return Home.model_validate(tables)
+        return kind.model_validate(tables)
     except ValidationError as error:
-        raise InputError(f"{origin}: " + " ".join(map(_explain, error.errors()))) from error
+        raise InputError(f"{origin}: " + " ".join(_explain(each, kind) for each in error.errors())) from error
 
 
 def section_class(field: FieldInfo) -> type[BaseModel] | None:
@@ -74,24 +84,24 @@ def _all_keys(section: type[BaseModel], prefix: str = "") -> list[str]:
     return keys
 
 
-def _suggestion(name: str, section: type[BaseModel]) -> str:
+def _suggestion(name: str, section: type[BaseModel], root: type[BaseModel]) -> str:
     if close := difflib.get_close_matches(name.lower(), section.model_fields, n=1, cutoff=0.7):
         return f"Did you mean {close[0]}?"
-    if elsewhere := [key for key in _all_keys(Home) if key.split(".")[-1] == name]:
+    if elsewhere := [key for key in _all_keys(root) if key.split(".")[-1] == name]:
         return f"Did you mean {' or '.join(elsewhere)}?"
     return f"The keys here are {', '.join(section.model_fields)}."
 
 
-def _explain(mistake: Any) -> str:
+def _explain(mistake: Any, root: type[BaseModel]) -> str:
     names = [part for part in mistake["loc"] if isinstance(part, str)]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in mistake["loc"])[1:]
     if mistake["type"] == "value_error":
         return f"{key}{': ' if key else ''}{mistake['ctx']['error']}."
-    section: type[BaseModel] = Home
+    section = root
     for name in names[:-1]:
         section = section_class(section.model_fields[name]) or section
     if mistake["type"] == "extra_forbidden":
-        return f"{key} is not a key. {_suggestion(names[-1], section)}"
+        return f"{key} is not a key. {_suggestion(names[-1], section, root)}"
     field = section.model_fields[names[-1]]
     if mistake["type"] == "missing":
         return f"{key} is missing ({field.description})."

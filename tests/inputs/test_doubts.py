@@ -45,3 +45,15 @@ def test_a_long_gap_in_a_register_is_left_out_and_not_filled_from_the_future(tmp
     np.testing.assert_allclose(
         registers(tmp_path, outage, 20).actual.load_kw, measured.actual.load_kw, atol=1e-6
     )
+
+
+def test_a_gap_in_which_a_register_was_reset_is_no_run_of_zeros(tmp_path):
+    data = pd.read_csv(write_data(tmp_path / "data.csv", days=12))
+    today_kwh = (data.pop("pv_kw") / 2).groupby(data.index // 48).transform(lambda day: day.cumsum() - day)
+    data.to_csv(tmp_path / "load.csv", index=False)
+    register = pd.DataFrame({"time": data["time"], "today": today_kwh}).drop(range(48 * 4 + 24, 48 * 8 + 6))
+    register.to_csv(tmp_path / "pv.csv", index=False)
+    options = mg.ReadOptions(columns=("today=pv:kWh-register",))
+    measured = mg.load_measurements([tmp_path / "load.csv", tmp_path / "pv.csv"], HOME, options)
+    assert measured.actual.pv_kw.sum() / 2 == pytest.approx(8 * len(measured.dates))
+    assert len(measured.left_out) == 5

@@ -68,3 +68,17 @@ def test_a_policy_that_was_stored_with_euro_penalties_still_fits_its_home(tmp_pa
     write_policy_file(path, header, arrays)
     results = mg.backtest(measured, [], policies=[path], history=2)
     assert any("default penalties in euros" in note for note in results.notes)
+
+
+def test_default_penalties_follow_each_change_of_currency():
+    def priced_in(home, currency):
+        return home.replace(tariff=home.tariff.replace(currency=currency))
+
+    yen = priced_in(modern := mg.load_home("modern"), "JPY")
+    assert yen.tank.shortage_price_per_kwh == 150
+    assert priced_in(yen, "EUR") == modern
+
+
+def test_a_penalty_that_was_written_in_euros_is_named(tmp_path):
+    notes = measured_in(tmp_path, "SEK", "excess_price_per_kwh = 1.0").problem.notes
+    assert "sets grid.excess_price_per_kwh to the default in euros, and is in SEK" in notes[0]

@@ -26,7 +26,7 @@ def test_the_headline_names_the_highest_net_gain_and_not_the_soonest_payback(ste
     results = size(steady, battery_kwh=[1, 4, 20], battery_price_per_kwh=300)
     assert mg.findings(results)[0] == (
         f"4 kWh is the best buy, with a net gain of {292 * ANNUITY - 1200:,.0f} ±0 EUR over 15 years "
-        "(on only 10 days of data)."
+        "(on only 10 days of data, and on inputs that may not fit your home)."
     )
     assert "PV ×" not in report_html(results)
 
@@ -34,7 +34,7 @@ def test_the_headline_names_the_highest_net_gain_and_not_the_soonest_payback(ste
 def test_a_size_that_pays_back_after_its_life_is_not_bought(steady):
     results = size(steady, battery_price_per_kwh=900)
     assert results.summary["payback_years"][1] == pytest.approx(900 / 73, abs=1e-3)
-    headline, _, price = mg.findings(results)
+    headline, _, price, _ = mg.findings(results)
     assert headline.startswith(f"Do not buy: even the best size, 2 kWh, loses {1800 - 146 * ANNUITY:.0f} ±0")
     assert price == f"It would be worth buying below {146 * ANNUITY:,.0f} EUR."
 

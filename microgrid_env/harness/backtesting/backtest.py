@@ -10,15 +10,16 @@ import numpy as np
 from microgrid_env import defaults
 from microgrid_env.errors import InputError
 from microgrid_env.harness.backtesting.data_notes import data_notes
+from microgrid_env.harness.backtesting.data_warnings import data_warnings
 from microgrid_env.harness.backtesting.default_effects import default_effects
 from microgrid_env.harness.backtesting.period_play import Run
 from microgrid_env.harness.backtesting.runs import Task, finished_runs
 from microgrid_env.harness.backtesting.tables import backtest_results
 from microgrid_env.harness.comparing.agent_rows import run_record
-from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
+from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants, sharing_notes
 from microgrid_env.harness.playing.hooks import Progress, silent
 from microgrid_env.harness.playing.processes import job_count
-from microgrid_env.inputs.measurements import Measurements
+from microgrid_env.inputs.measurements import Measurements, require_measurements
 from microgrid_env.inputs.schedule import Schedule, make_schedule
 from microgrid_env.scenarios.streams import require_seed
 from microgrid_env.stored.results import Results
@@ -52,16 +53,6 @@ def _baselines(entrants: list[Entrant], schedule: Schedule, notes: list[str]) ->
     ]
     again = [each for each in entrants if each.learns and each not in once]
     return {each: Task(each, bare, f"{each.name} with no battery") for each in again}
-
-
-def sharing_notes(entrants: list[Entrant]) -> list[str]:
-    return [
-        f"{each.name} cannot be copied whole, so the object itself made the first run, and has now seen the "
-        "period: do not pass it again. Any other run had a copy from before, which shared its locks and "
-        "files."
-        for each in entrants
-        if each.runs_as_it_is
-    ]
 
 
 def check_policies(entrants: list[Entrant], measured: Measurements, notes: list[str]) -> None:
@@ -107,6 +98,7 @@ def backtest(
     raises `BacktestInterrupted`.
     """
     require_seed(seed)
+    require_measurements(measured)
     jobs, entrants = job_count(jobs), make_entrants(agents, policies)
     schedule = make_schedule(measured, start, days, history, learn, forecast)
     notes = data_notes(schedule)
@@ -114,12 +106,22 @@ def backtest(
     results = play_backtest(
         schedule, entrants, notes + sharing_notes(entrants), baseline, seed, jobs, store, progress
     )
-    progress("trying the home's defaults the other way", 1.0)
-    effects = default_effects(schedule, entrants, seed)
-    warnings = {each.key: each.sentence(results.currency) for each in effects}
-    return replace(
-        results, run=results.run | {"warnings": warnings}, notes=(*warnings.values(), *results.notes)
-    )
+    warnings = dict(data_warnings(measured, schedule.period))
+
+    def with_warnings(*last_notes: str) -> Results:
+        all_notes = (*warnings.values(), *results.notes, *last_notes)
+        return replace(results, run=results.run | {"warnings": warnings}, notes=all_notes)
+
+    try:
+        progress("trying the home's defaults the other way", 1.0)
+        warnings |= {
+            each.key: each.sentence(results.currency) for each in default_effects(schedule, entrants, seed)
+        }
+    except KeyboardInterrupt:
+        raise BacktestInterrupted(
+            with_warnings("It was interrupted before the home's defaults were tried.")
+        ) from None
+    return with_warnings()
 
 
 def play_backtest(

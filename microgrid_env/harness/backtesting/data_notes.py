@@ -1,9 +1,9 @@
 """What a reader should know of the data, on the days that are played."""
 
 import datetime
+import math
 import re
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,14 +12,28 @@ from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.schedule import Schedule
 
 NOTICED_SHARE = 0.01
-# A note gives the first of several events, and later ones may be in the period.
-_ONE_OF_SEVERAL = re.compile(r"\b(?!1 )\d[\d,]* (times|readings|rows|steps|gaps)\b.*\bfirst\b")
+# A note that dates the first of several events, or the start of a spell, may bear on later days too.
+_REACHES_ON = re.compile(r"\b(?!1 )\d[\d,]* (times|readings|rows|steps|gaps)\b.*\bfirst\b")
+_SPELL = re.compile(r"(?:longest of|for) ([\d.]+) (days?|h)\b.*?from \d{4}-")
+_SEVERAL_SPELLS = re.compile(r"\b(?!1 )\d[\d,]* (gaps|spells)\b.*\blongest\b")
 
 
 def _bears_on(note: str, first: str, last: str) -> bool:
-    if not (dates := re.findall(r"\b\d{4}-\d\d-\d\d", note)) or any(first <= date <= last for date in dates):
+    if not (dates := re.findall(r"\b\d{4}-\d\d-\d\d", note)) or _SEVERAL_SPELLS.search(note):
         return True
-    return min(dates) < first and bool(_ONE_OF_SEVERAL.search(note))
+    end = max(dates)
+    if spell := _SPELL.search(note):
+        days = math.ceil(float(spell[1]) / (24 if spell[2] == "h" else 1))
+        end = str(datetime.date.fromisoformat(end) + datetime.timedelta(days))
+    return min(dates) <= last and (end >= first or bool(_REACHES_ON.search(note)))
+
+
+def bearing_on(notes: Iterable[str], dates: Sequence[datetime.date]) -> list[str]:
+    """Less those that are only about other dates."""
+    # Notes give times in UTC, which may be on the day before or after.
+    first, last = (str(dates[end] + datetime.timedelta(days)) for end, days in ((0, -1), (-1, 1)))
+    # A note begins with its file's name, which may hold a date.
+    return [note for note in notes if _bears_on(re.sub(r"[^:]*\.\w{2,4}: ", "", note), first, last)]
 
 
 def _netting_notes(period: Measurements) -> Iterator[str]:
@@ -46,15 +60,5 @@ def _netting_notes(period: Measurements) -> Iterator[str]:
 def data_notes(schedule: Schedule) -> list[str]:
     """The measurements' notes, less those that are only about other dates."""
     measured, period = schedule.measured, schedule.period
-    # Notes give times in UTC, which may be on the day before or after.
-    first, last = (str(period.dates[end] + datetime.timedelta(days)) for end, days in ((0, -1), (-1, 1)))
-    files = measured.origin.get("data")
-    names = [Path(path).name for path in files] if isinstance(files, list) else []
-    notes = []
-    for note in measured.notes:
-        text = re.sub("|".join(map(re.escape, names)), "", note)
-        if note in left_out_notes(measured.left_out):
-            notes += left_out_notes(period.left_out)
-        elif _bears_on(text, first, last):
-            notes.append(note)
-    return [*notes, *_netting_notes(period)]
+    notes = [note for note in measured.notes if note not in left_out_notes(measured.left_out)]
+    return [*bearing_on(notes, period.dates), *left_out_notes(period.left_out), *_netting_notes(period)]

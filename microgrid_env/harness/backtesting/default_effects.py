@@ -14,6 +14,7 @@ from microgrid_env.harness.backtesting.period_play import play_period
 from microgrid_env.harness.playing.entrants import Entrant, parse_entrant
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.schedule import Schedule
+from microgrid_env.model.devices.battery import Battery
 from microgrid_env.model.devices.pv import PV
 from microgrid_env.model.home import Home
 from microgrid_env.model.schedules import Price
@@ -54,8 +55,12 @@ class Effect(NamedTuple):
 def _battery_alternatives(home: Home) -> Iterator[_Alternative]:
     if not (battery := home.battery) or not battery.capacity_kwh:
         return
+    # A file from `microgrid home` spells out the paper's battery, and its user may change only the capacity.
+    paper = Battery()
+    is_copied = battery != paper == battery.replace(capacity_kwh=paper.capacity_kwh)
+    state = "is not set" if battery.leaves_out("min_fraction") else "is as in the paper's home"
     if not home.sees_current_step and (
-        home.leaves_out("sees_current_step") or home.step_minutes >= LATE_MINUTES
+        is_copied or home.leaves_out("sees_current_step") or home.step_minutes >= LATE_MINUTES
     ):
         yield _Alternative(
             "sees_current_step",
@@ -64,21 +69,21 @@ def _battery_alternatives(home: Home) -> Iterator[_Alternative]:
             "sees_current_step = true",
             home.replace(sees_current_step=True),
         )
-    if battery.leaves_out("min_fraction"):
-        start = {"start_fraction": USUAL_FLOOR} if battery.leaves_out("start_fraction") else {}
+    if is_copied or battery.leaves_out("min_fraction"):
+        start = {"start_fraction": USUAL_FLOOR} if is_copied or battery.leaves_out("start_fraction") else {}
         yield _Alternative(
             "battery.min_fraction",
-            f"battery.min_fraction is not set, so the battery keeps the paper's floor of "
+            f"battery.min_fraction {state}, so the battery keeps the paper's floor of "
             f"{battery.min_fraction:.0%} unused",
             f"min_fraction = {USUAL_FLOOR:g}",
             home.replace(battery=battery.replace(min_fraction=USUAL_FLOOR, **start)),
         )
     usual_kw = USUAL_KW_PER_KWH * battery.capacity_kwh
-    unset = [key for key in ("charge_kw", "discharge_kw") if battery.leaves_out(key)]
+    unset = [key for key in ("charge_kw", "discharge_kw") if is_copied or battery.leaves_out(key)]
     if unset and usual_kw > (paper_kw := getattr(battery, unset[0])):
         yield _Alternative(
             f"battery.{unset[0]}",
-            f"The battery's power is not set, so it is the paper's {paper_kw:g} kW",
+            f"The battery's power is the paper's {paper_kw:g} kW",
             " and ".join(f"{key} = {usual_kw:g}" for key in unset),
             home.replace(battery=battery.replace(**dict.fromkeys(unset, usual_kw))),
         )
@@ -147,6 +152,8 @@ def default_effects(schedule: Schedule, entrants: Sequence[Entrant], seed: int) 
         )
 
     method = f"estimated with {kind}" + f" on {days} of the days" * (len(samples) > 1)
+    if climate := schedule.measured.origin.get("climate"):
+        method += f". `microgrid home {climate}` writes that climate's home, to edit for --home"
     least = max(NOTICED_SHARE * abs(figure(home)), 1e-4)
     effects = [
         Effect(*each[:3], figure(each.home) - figure(home), is_saving, method) for each in alternatives

@@ -76,7 +76,7 @@ def _row(period: Measurements, run: Run, steps: pd.DataFrame, days: pd.DataFrame
     }
 
 
-def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["agent"]).reset_index(level=0).reset_index(drop=True)
 
 
@@ -109,13 +109,13 @@ def backtest_results(
     ).items():
         rows[name]["score"] = score
     totals = {name: table["total"].to_numpy() for name, table in days.items()}
-    daily, interval = _stacked(days), partial(statistics.correlated_half_width, days=_day_numbers(period))
+    daily, interval = stacked(days), partial(statistics.correlated_half_width, days=_day_numbers(period))
     by_month = (
         daily.assign(month=daily["date"].str[:7], days=1)
         .drop(columns="date")
         .groupby(["agent", "month"], sort=False)
     )
-    months, all_steps = by_month.sum(min_count=1).reset_index(), _stacked(steps)
+    months, all_steps = by_month.sum(min_count=1).reset_index(), stacked(steps)
     peaks = all_steps.groupby(["agent", all_steps["date"].str[:7]], sort=False)["import_kw"].max()
     return Results(
         "backtest",

@@ -166,6 +166,17 @@ def _assess(
     return Assessment.of(str(year.origin["climate"]), name, costs, more, trajectories, pd.DataFrame(), notes)
 
 
+def _fairness_notes(policy: Entrant, climate: str) -> Iterator[str]:
+    trained_on = policy.source.trained_on
+    if "climate" not in trained_on:
+        yield f"{policy.name}: its result is fair only if it was trained on none of the test weeks."
+    elif trained_on["climate"] == climate and trained_on.get("split") != "train":
+        yield (
+            f"{policy.name}: its result is NOT fair, as it was trained on these test weeks. Train it with "
+            f'--climate {climate}, or on load_climate("{climate}", split="train").'
+        )
+
+
 def compare_weeks(
     agents: Agents = defaults.COMPARED_AGENTS,
     climate: str = "greensboro",
@@ -194,8 +205,7 @@ def compare_weeks(
     notes = [*year.notes, *year.problem.notes, *_RULES, *peak_notes(year.home, 7)]
     entrants, groups = grouped_entrants(agents, policies, notes)
     check_policies(entrants, year, [])
-    if any(not each.learns for each in entrants):
-        notes.append("A saved policy's result is fair only if it was trained on none of the test weeks.")
+    notes += [note for each in entrants if not each.learns for note in _fairness_notes(each, climate)]
     weeks, done = list(_schedules(year)), list[Assessment]()
     for entrant in entrants:
 

@@ -75,7 +75,7 @@ def _assess(
 ) -> Assessment:
     report("training", 0.0)
     with seeded_globals(seed):
-        agent = entrant.build(day.problem, seed)
+        agent = entrant.build(day.problem, seed, fresh=not entrant.runs_only_once)
         if entrant.learns:
             _, seconds = learn(
                 entrant.name,

@@ -11,7 +11,7 @@ import pandas as pd
 from microgrid_env.errors import InputError
 from microgrid_env.harness.comparing import statistics
 from microgrid_env.harness.comparing.assessment import Assessment
-from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
+from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants, sharing_notes
 from microgrid_env.harness.playing.policies import Policy
 from microgrid_env.harness.playing.seed_files import policy_files, seed_files
 
@@ -22,7 +22,14 @@ _ADDED_UP = ("fallbacks", "handovers", "stand_in_steps", "out_of_range")
 def _require_alike(path: Path, members: Sequence[Policy]) -> None:
     def recipe(policy: Policy) -> dict[str, Any]:
         options = policy.settings.get("options", {})
-        return {"agent": policy.kind, "home": policy.home, "steps": policy.steps, **options, "seed": None}
+        data = {"what they were trained on": policy.trained_on.get("day")}
+        return data | {
+            "agent": policy.kind,
+            "home": policy.home,
+            "steps": policy.steps,
+            **options,
+            "seed": None,
+        }
 
     first = recipe(members[0])
     for member in members[1:]:
@@ -59,6 +66,7 @@ def grouped_entrants(
                 f"{path} was run, and not {unused[0].name} and its like. Remove it to run that group."
             )
     entrants = make_entrants(agents, files)
+    notes += sharing_notes(entrants)
     for path, found in grouped.items():
         members = [each for each in entrants if not each.learns and each.source.path in found]
         _require_alike(path, [each.source for each in members])

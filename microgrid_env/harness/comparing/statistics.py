@@ -12,7 +12,7 @@ from microgrid_env.harness.playing.entrants import Entrant
 
 TIE = 1e-5  # totals that are nearer than this differ by float32 rounding alone
 WORST_SHARE = 0.05
-SHORTEST_BATCH_DAYS = 5
+FEWEST_DAYS = 10
 FEWEST_DAYS_FOR_A_YEAR = 330  # a year of data, less a month of history
 
 
@@ -26,9 +26,16 @@ def day_numbers(dates: Iterable[Any]) -> np.ndarray:
     return np.array(list(dates), "datetime64[D]").astype(float)
 
 
+def fills_a_year(days: np.ndarray) -> bool:
+    """Whether there are enough of them, and no time of year is missing for much more than a month."""
+    of_year = np.sort(days % 365.25)
+    longest_gap = float(np.diff(of_year, append=of_year[0] + 365.25).max())
+    return len(days) >= FEWEST_DAYS_FOR_A_YEAR and longest_gap <= 45
+
+
 def _seasons(days: np.ndarray) -> np.ndarray:
     """A constant, and two harmonics of the year if the days fill one. A shorter trend may be mere weather."""
-    harmonics = np.arange(1, 3 if len(days) >= FEWEST_DAYS_FOR_A_YEAR else 1)
+    harmonics = np.arange(1, 3 if fills_a_year(days) else 1)
     angle = 2 * np.pi * np.outer(days, harmonics) / 365.25
     return np.column_stack([np.ones(len(days)), np.cos(angle), np.sin(angle)])
 
@@ -52,8 +59,8 @@ def correlated_half_width(daily: np.ndarray, days: np.ndarray | None = None) -> 
     The seasons come back every year, so over a year or more they are taken out, and do not count as noise.
     `days` numbers the days, where some are missing.
     """
-    batches = min(math.isqrt(len(daily)), len(daily) // SHORTEST_BATCH_DAYS)
-    if batches < 2 or not np.isfinite(daily).all():
+    batches = math.isqrt(len(daily))
+    if len(daily) < FEWEST_DAYS or not np.isfinite(daily).all():
         return math.nan
     seasons = _seasons(np.arange(len(daily)) if days is None else days)
     runs = np.array([run.mean(axis=0) for run in np.array_split(np.column_stack([daily, seasons]), batches)])

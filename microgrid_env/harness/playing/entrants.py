@@ -73,6 +73,20 @@ class Entrant:
         return agent
 
 
+def sharing_notes(entrants: Iterable[Entrant]) -> list[str]:
+    def later_runs(entrant: Entrant) -> str:
+        if entrant.runs_only_once:
+            return "Any later run of it is no fair test."
+        return "Any other run had a copy from before, which shared its locks and files."
+
+    return [
+        f"{each.name} cannot be copied whole, so the object itself made the first run, and has now seen what "
+        f"it was tested on: do not pass it again. {later_runs(each)}"
+        for each in entrants
+        if each.runs_as_it_is
+    ]
+
+
 def _option_value(text: str) -> Any:
     for kind in (int, float):
         try:

@@ -6,7 +6,7 @@ If it has `meet_day(problem, training scenarios)`, that is called for the day th
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ _TOLERANCES = {
     "drift": 1e-3,
     "pv_kw": 0.01,
 }
+_OF_CLIMATES = ("climate", "split")
 _SPOKEN = {"drift": "the weather's heat input (K per step)", "pv_kw": "mean pv_kw"}
 
 
@@ -69,6 +70,11 @@ def save_policy(
         "observation": list(day.problem.parts.observation),
         "trained_on": {
             "day": day.name if isinstance(day, Day) else f"{day.dates[0]} to {day.dates[-1]}",
+            **(
+                {}
+                if isinstance(day, Day)
+                else {key: day.origin[key] for key in _OF_CLIMATES if key in day.origin}
+            ),
             "offline_seconds": offline_seconds,
             "version": version("microgrid-env"),
         },
@@ -118,6 +124,7 @@ class Policy:
     arrays: dict[str, np.ndarray]
     day_arrays: dict[str, np.ndarray]
     training_digests: np.ndarray
+    trained_on: dict[str, Any] = field(default_factory=dict)
 
     def home_differences(self, home: Home) -> list[str]:
         # A stored home spells out the defaults of its release, which did not follow its currency or site.
@@ -194,6 +201,7 @@ def load_policy(path: str | Path) -> Policy:
             group("agent."),
             day_arrays,
             stored.get("training_digests", np.zeros(0)).astype(np.int64),
+            dict(header["trained_on"]),
         )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error

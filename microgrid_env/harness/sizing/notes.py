@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from microgrid_env.harness.comparing.statistics import FEWEST_DAYS_FOR_A_YEAR
+from microgrid_env.harness.comparing.statistics import FEWEST_DAYS_FOR_A_YEAR, day_numbers, fills_a_year
 from microgrid_env.harness.sizing.cases import Case
 from microgrid_env.harness.sizing.purchase import Purchase
 from microgrid_env.harness.sizing.sweep import Sweep
@@ -16,7 +16,7 @@ from microgrid_env.model.home import Home
 UNEVEN_MONTHS = 1.5
 
 
-def period_warning(dates: Sequence[datetime.date]) -> str | None:
+def period_warning(dates: Sequence[datetime.date], in_data: Sequence[datetime.date] = ()) -> str | None:
     """Why these days do not stand for a year, if they do not."""
     if len(dates) < FEWEST_DAYS_FOR_A_YEAR:
         span = "One day is" if len(dates) == 1 else f"{len(dates)} days are"
@@ -25,12 +25,21 @@ def period_warning(dates: Sequence[datetime.date]) -> str | None:
             "this period, and their intervals leave that error out. Use a whole year before you buy."
         )
     counts = Counter(date.month for date in dates)
+    if not fills_a_year(day_numbers(dates)):
+        missing = ", ".join(calendar.month_name[month] for month in range(1, 13) if counts[month] < 10)
+        return (
+            f"The period lacks most or all of {missing}, so it cannot stand for a year. Yearly figures take "
+            "those months to be like the others, and their intervals leave that error out."
+        )
     fewest, most = (pick(range(1, 13), key=counts.__getitem__) for pick in (min, max))
     if counts[most] >= UNEVEN_MONTHS * counts[fewest]:
+        years = ((in_data[-1] - in_data[0]).days + 1) // 365 if in_data else 0
+        start = in_data[-1] - datetime.timedelta(365 * years - 1) if years else None
+        remedy = f": give --start {start} --days {365 * years}" * bool(years and len(dates) != 365 * years)
         return (
             f"The period weighs the seasons unevenly: it has {counts[most]} days of "
             f"{calendar.month_name[most]} and {counts[fewest]} of {calendar.month_name[fewest]}. "
-            "Whole years give a truer yearly figure."
+            f"Whole years give a truer yearly figure{remedy}."
         )
     return None
 

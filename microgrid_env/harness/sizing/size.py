@@ -9,19 +9,20 @@ from typing import Any
 
 from microgrid_env import defaults
 from microgrid_env.errors import AgentError, InputError, brief
-from microgrid_env.harness.backtesting.backtest import check_policies, sharing_notes
+from microgrid_env.harness.backtesting.backtest import check_policies
 from microgrid_env.harness.backtesting.data_notes import data_notes
 from microgrid_env.harness.comparing.agent_rows import run_record
-from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants
+from microgrid_env.harness.comparing.statistics import day_numbers, fills_a_year
+from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants, sharing_notes
 from microgrid_env.harness.playing.hooks import Progress, silent
 from microgrid_env.harness.playing.processes import job_count
 from microgrid_env.harness.sizing.cases import Case, Size, Study
 from microgrid_env.harness.sizing.notes import assumptions, case_notes, period_warning
 from microgrid_env.harness.sizing.purchase import Purchase
-from microgrid_env.harness.sizing.support import require_scalable_pv, warnings_of
+from microgrid_env.harness.sizing.support import require_scalable_pv, require_whole_load, warnings_of
 from microgrid_env.harness.sizing.sweep import sweep
 from microgrid_env.harness.sizing.tables import sizing_tables
-from microgrid_env.inputs.measurements import Measurements
+from microgrid_env.inputs.measurements import Measurements, require_measurements
 from microgrid_env.inputs.schedule import make_schedule
 from microgrid_env.model.devices.battery import Battery
 from microgrid_env.scenarios.streams import require_seed
@@ -160,6 +161,7 @@ def size(
     A case that fails raises nothing: its row has an `error`, and `run["sweep"]["failed"]` lists it.
     """
     require_seed(seed)
+    require_measurements(measured)
     if cluster is not None and not cluster.strip():
         raise InputError("The cluster's address is empty. Give the one that `dask scheduler` prints.")
     jobs, entrants, home = job_count(jobs), make_entrants(agents, policies), measured.home
@@ -181,6 +183,7 @@ def size(
     )
     # This refuses what is out of range, before any work.
     measured.resized(sizes[-1].kwh, max(*scales, purchase.baseline_pv_scale))
+    require_whole_load(measured)
     require_scalable_pv(measured, scales, purchase)
 
     schedule = make_schedule(measured, start, days, history, learn, forecast)
@@ -206,7 +209,7 @@ def size(
     study = Study(measured, settings | {"start": start and str(start), "days": days})
     found = sweep(study, cases, store=store, jobs=jobs, cluster=cluster, progress=progress)
 
-    tables, warning = sizing_tables(found, asked, dates, purchase), period_warning(dates)
+    tables, warning = sizing_tables(found, asked, dates, purchase), period_warning(dates, measured.dates)
     warnings = warnings_of(schedule, tables["summary"], asked, purchase, seed)
     notes = [*filter(None, [warning]), *warnings.values(), *notes, *assumptions(home, asked, purchase)]
     notes += [*case_notes(found, cases), *found.notes]
@@ -221,6 +224,7 @@ def size(
         "baseline": baseline,
         **asdict(purchase),
         "period_warning": warning,
+        "fills_a_year": fills_a_year(day_numbers(dates)),
         "warnings": warnings,
         "sweep": {"cases": len(cases), "from_store": found.from_store, "failed": failed},
         **({"workers_lost": len(found.workers_lost)} if cluster else {}),

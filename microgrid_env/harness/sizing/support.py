@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.harness.backtesting.data_warnings import data_warnings, takes_import_as_load
 from microgrid_env.harness.backtesting.default_effects import default_effects
 from microgrid_env.harness.sizing.cases import Case
 from microgrid_env.harness.sizing.purchase import DAYS_PER_YEAR, Purchase, payback_years
@@ -25,6 +26,19 @@ def _highest_pv_kw(measured: Measurements) -> float:
 
 def _buys_pv(scales: Sequence[float], purchase: Purchase) -> bool:
     return purchase.pv_price_per_kw is not None and max(scales) > purchase.baseline_pv_scale
+
+
+def require_whole_load(measured: Measurements) -> None:
+    """An import that stops whenever the sun is high is not the load."""
+    load_kw, pv_kw = measured.actual.load_kw[0], measured.actual.pv_kw[0]
+    if not (takes_import_as_load(measured) and pv_kw.any()):
+        return
+    by_sun_kw, by_night_kw = load_kw[pv_kw >= np.quantile(pv_kw, 0.9)], load_kw[pv_kw <= np.median(pv_kw)]
+    if np.median(by_sun_kw) < 0.1 * np.median(by_night_kw):
+        raise InputError(
+            "The meter's import falls to nothing when the PV is high, so the PV was behind it, and the data "
+            "does not show how much was used at home. Add the meter's export, or the load, with --data."
+        )
 
 
 def require_scalable_pv(measured: Measurements, scales: Sequence[float], purchase: Purchase) -> None:
@@ -49,7 +63,7 @@ def require_scalable_pv(measured: Measurements, scales: Sequence[float], purchas
         )
 
 
-def _data_warnings(
+def _array_warnings(
     measured: Measurements, scales: Sequence[float], purchase: Purchase
 ) -> Iterator[tuple[str, str]]:
     if (pv := measured.home.pv) and _buys_pv(scales, purchase):
@@ -82,7 +96,15 @@ def warnings_of(
     schedule: Schedule, summary: pd.DataFrame, asked: Sequence[Case], purchase: Purchase, seed: int
 ) -> dict[str, str]:
     """By the key of the home that each is about. `summary` has a row for each of `asked`."""
-    warnings = dict(_data_warnings(schedule.measured, [case.pv_scale for case in asked], purchase))
+    warnings = dict(data_warnings(schedule.measured, schedule.period))
+    warnings |= _array_warnings(schedule.measured, [case.pv_scale for case in asked], purchase)
+    if np.ptp(schedule.period.problem.import_price) and all(
+        each.entrant.kind == "heuristic" for each in asked
+    ):
+        warnings["--agents"] = (
+            "The price varies, and only the plain rule was run, which never buys cheap power to store. A "
+            "battery that does may save much more: add auto to --agents."
+        )
     if not (leading := _leading(summary, asked)):
         return warnings
     (case, row), currency = leading, schedule.period.home.tariff.currency

@@ -24,11 +24,11 @@ POWERS = (
 TEMPERATURES = ("outdoor_c", "outdoor_forecast_c")
 PRICES = ("import_price", "export_price")
 IRRADIANCES = ("ghi_wm2", "dhi_wm2", "dni_wm2", "poa_wm2")
-TIDY_COLUMNS = (*POWERS, *PRICES, *TEMPERATURES, *IRRADIANCES, "wind_ms", "grid_up")
+TIDY_COLUMNS = (*POWERS, *PRICES, *TEMPERATURES, *IRRADIANCES, "wind_ms", "grid_up", "carbon_kg_per_kwh")
 GRID = "grid_kw"  # Import minus export, which the reader splits into the two.
 
 # The names that `--column` and the sources use: a tidy column without its unit.
-QUANTITIES = {re.sub("_(kw|c|wm2|ms)$", "", column): column for column in (*TIDY_COLUMNS, GRID)}
+QUANTITIES = {re.sub("_(kw|c|wm2|ms|kg_per_kwh)$", "", column): column for column in (*TIDY_COLUMNS, GRID)}
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,12 @@ _TEMPERATURE_UNITS = {
     **dict.fromkeys(["k", "kelvin"], Unit(shift=-273.15)),
 }
 _WIND_UNITS = {"ms": Unit(), "kmh": Unit(1 / 3.6), "mph": Unit(0.44704), "kn": Unit(1852 / 3600)}
+_CARBON_UNITS = {
+    f"{mass}{gas}{per}{energy}": Unit(factor)
+    for mass, energy, factor in (("kg", "kwh", 1.0), ("g", "kwh", 1e-3), ("kg", "mwh", 1e-3))
+    for gas in ("", "co2", "co2e", "co2eq")
+    for per in ("", "per")
+}
 
 _CODES = "eur gbp usd aud cad nzd chf sek nok dkk pln czk huf ron bgn jpy inr zar brl"
 _MONEY: dict[str, tuple[float, str | None]] = {
@@ -93,6 +99,7 @@ _UNITS: dict[str, tuple[dict[str, Unit], tuple[str, ...]]] = {
     **dict.fromkeys(TEMPERATURES, (_TEMPERATURE_UNITS, ("C", "F", "K"))),
     "wind_ms": (_WIND_UNITS, ("m/s", "km/h", "mph")),
     "grid_up": (dict.fromkeys(["", "share"], Unit()), ("share",)),
+    "carbon_kg_per_kwh": (_CARBON_UNITS, ("kg/kWh", "g/kWh")),
 }
 _UNIT_NAMES = {name for units, _ in _UNITS.values() for name in units} - {"", "share"}
 
@@ -124,6 +131,7 @@ _WORDS = {
     "poa_wm2": r"poa(_global|_irradiance)?|plane_of_array(_irradiance)?",
     "wind_ms": r"wind(_speed)?|wspd",
     "grid_up": r"grid_up",
+    "carbon_kg_per_kwh": r"(grid_)?(carbon|co2)(_intensity)?",
 }
 _WORDS |= {name: f"({_WORDS[of]})_forecast" for name, of in FORECASTS.items()}
 _REGISTER_WORDS = {"register", "cumulative", "lifetime", "counter"}

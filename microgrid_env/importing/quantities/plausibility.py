@@ -30,6 +30,7 @@ USUAL_KW, LEAST_KW, MOST_KW = 0.5, 0.004, MAX_POWER_KW / 2
 _LIMITS = {
     **dict.fromkeys((*POWERS, GRID), (-900.0, 900.0)),
     "grid_up": (0.0, 1.0),
+    "carbon_kg_per_kwh": (0.0, 2.0),
     **dict.fromkeys(IRRADIANCES, (-50.0, 2000.0)),
     **dict.fromkeys(PRICES, (-1e6, 1e6)),
     **dict.fromkeys(TEMPERATURES, (-90.0, 65.0)),

@@ -73,8 +73,11 @@ def _silences(
     usual_kwh = energy_kwh[(energy_kwh > 0) & ~is_long & ~wakes]
     tick_kwh, ordinary_kwh = np.quantile(usual_kwh, [0, 0.99]) if len(usual_kwh) else (0.0, 0.0)
     resting = is_long & (energy_kwh <= usual_kwh.max(initial=0) + 1e-9)
+    # What a register counted before a reset is unknown, unless it rests like this every night.
+    was_reset = changes_kwh < 0
+    resting &= ~(was_reset & (np.diff(time_ms) > DAY))
     if resting.sum() < max(2, (time_ms[-1] - time_ms[0]) / (14 * DAY)):  # too rare to be its habit
-        resting &= energy_kwh <= 2 * tick_kwh + 1e-9
+        resting &= (energy_kwh <= 2 * tick_kwh + 1e-9) & ~was_reset
     lost = is_long & ~resting
     leap_kwh = np.maximum(3 * np.fmax(ordinary_kwh, np.r_[energy_kwh[1:], 0]), MAX_DIP_KWH)
     for last in np.flatnonzero(wakes & ~is_long & (changes_kwh > leap_kwh) & (len(usual_kwh) > 0)):

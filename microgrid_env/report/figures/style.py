@@ -36,7 +36,11 @@ class Looks:
     """How each agent of a run is drawn. Where the colours run out, they come again with another dash."""
 
     def __init__(self, results: Results) -> None:
-        rows = results.summary.dropna(subset="total").drop_duplicates("agent").to_dict("records")
+        rows = (
+            results.summary.dropna(subset="days" if results.kind == "district" else "total")
+            .drop_duplicates("agent")
+            .to_dict("records")
+        )
         self._rows = {row["agent"]: row for row in rows}
         self._order = list(results.run["agents"])
         self._others = [name for name in self._order if name not in _RESERVED]

@@ -38,7 +38,7 @@ _DEVICE_COLOURS = {
 _SPARE_COLOURS = ("#cc99cc", "#ddaa77")
 
 
-def _bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None:
+def bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None:
     """Evenly chosen episodes as thin lines, under the mean of all."""
     picked = np.unique(np.linspace(0, values.shape[1] - 1, MOST_LINES).astype(int))
     lines = [np.column_stack([values.index, values.iloc[:, each]]) for each in picked]
@@ -48,8 +48,8 @@ def _bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None
     hours_axis(axes, hours)
 
 
-def _bundle_key(results: Results, steps: pd.DataFrame) -> dict[str, Artist]:
-    count, unit = steps["episode"].nunique(), "day" if results.kind == "backtest" else "scenario"
+def bundle_key(results: Results, steps: pd.DataFrame) -> dict[str, Artist]:
+    count, unit = steps["episode"].nunique(), "scenario" if results.kind == "compare" else "day"
     if count == 1:
         return {f"the one {unit}": Line2D([], [], color=INK, linewidth=2)}
     return {
@@ -79,11 +79,11 @@ def plot_demand(results: Results, day: str | None = None) -> Figure:
         raise selection.NothingToPlotError("There was no demand.")
     figure, axes = panels("Demand" + " and PV" * ("PV" in shown), len(shown), height_inches=1.5, sharex=True)
     for panel, (name, values) in zip(axes, shown.items(), strict=True):
-        _bundle(panel, values, INK, _span_hours(results, steps))
+        bundle(panel, values, INK, _span_hours(results, steps))
         name_panel(panel, name)
         panel.set(ylabel="kW", ylim=(0, None))
     axes[-1].set_xlabel(_time_label(results))
-    add_legend(figure, _bundle_key(results, steps))
+    add_legend(figure, bundle_key(results, steps))
     return figure
 
 
@@ -105,10 +105,10 @@ def plot_state(
     figure, axes = panels(
         store["title"], len(names), columns=columns, height_inches=height_inches, sharex=True, sharey=True
     )
-    key = _bundle_key(results, steps)
+    key = bundle_key(results, steps)
     for index, (panel, name) in enumerate(zip(axes, names, strict=True)):
         own = steps[steps["agent"] == name]
-        _bundle(panel, selection.by_hour(own, state), looks.colour(name), _span_hours(results, steps))
+        bundle(panel, selection.by_hour(own, state), looks.colour(name), _span_hours(results, steps))
         name_panel(panel, looks.name(name))
         for target in store["targets"]:
             level = own.groupby("hours")[target].median()

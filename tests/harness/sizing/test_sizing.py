@@ -72,6 +72,12 @@ def test_a_period_that_is_no_year_is_warned_of(days, expected):
     assert warning is None if expected is None else expected in warning
 
 
+def test_two_summers_are_no_year_and_one_year_can_be_had_whole():
+    dates = [datetime.date(2021, 1, 1) + datetime.timedelta(day) for day in range(730)]
+    assert "lacks most or all of January" in period_warning([date for date in dates if 4 <= date.month <= 9])
+    assert period_warning(dates[28:365], dates[:365]).endswith("give --start 2021-01-01 --days 365.")
+
+
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [

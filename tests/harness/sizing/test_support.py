@@ -26,7 +26,7 @@ def test_the_papers_floor_is_named_with_its_effect(tmp_path):
     assert "floor of 30%" in warning
     assert "save about 73 EUR a year more, and pay back in 4.3 years" in warning
     assert warning in results.notes
-    assert "on settings that may not fit your home" in mg.findings(results)[0]
+    assert "on inputs that may not fit your home" in mg.findings(results)[0]
 
 
 def test_a_late_inverter_and_a_missing_export_price_are_named(tmp_path):
@@ -116,3 +116,70 @@ def test_an_agent_that_cannot_be_copied_never_starts_having_seen_the_period(tmp_
     assert Learner.seen_at_start == [0] * 7  # three sizes twice, and one backtest
     with pytest.raises(mg.InputError, match="cannot be copied, so a second run"):
         size(measured, [Learner(step for step in range(3))])
+
+
+class Closure(Learner):
+    def __init__(self):
+        self.log = []
+        self.remember, self.append = lambda obs: self.log.append(obs), self.log.append
+
+    def reset(self):
+        self.seen_at_start.append(len(self.log))
+
+    def act(self, obs):
+        self.remember(obs), self.append(obs)
+        return np.array([0, -1, -1])
+
+
+def test_no_memory_carries_over_through_a_closure_or_from_one_day_to_the_next(tmp_path):
+    Learner.seen_at_start.clear()
+    size(measurements(tmp_path, days=4), [Closure()])
+    results = mg.compare([Learner(threading.Lock())], ["winter", "summer"], scenarios=1)
+    assert Learner.seen_at_start == [0] * 5
+    assert any("cannot be copied whole" in note for note in results.notes)
+
+
+def changed_data(folder, change, days=30):
+    data = pd.read_csv(write_data(folder / "data.csv", days=days))
+    change(data).to_csv(folder / "data.csv", index=False)
+    return load(folder, f"{SETTLED}[pv]\n{LOSSLESS}min_fraction = 0\ncharge_kw = 2\n", folder / "data.csv")
+
+
+@pytest.mark.parametrize("column", ["pv_kw", "load_kw"])
+def test_a_dead_meter_is_warned_of_even_if_it_died_before_the_period(tmp_path, column):
+    measured = changed_data(
+        tmp_path, lambda data: data.assign(**{column: data[column].mask(data.index.isin(range(48, 720)), 0)})
+    )
+    results = size(measured, history=5, battery_kwh=4, battery_price_per_kwh=300)
+    assert "zero all day on 10 of the 25 days: 2024-03-06 to 2024-03-15" in results.run["warnings"][column]
+    assert "may not fit your home" in mg.findings(results)[0]
+    assert any("may have been off" in note for note in results.notes) == (column == "load_kw")
+    assert size(measured, start="2024-03-20").run["warnings"] == {}
+
+
+def test_a_load_that_is_not_the_homes_is_warned_of_or_refused(tmp_path):
+    assert "made-up" in size(changed_data(tmp_path, lambda data: data.drop(columns="load_kw"))).notes[1]
+    netted = changed_data(
+        tmp_path, lambda data: data.assign(import_kw=(data.pop("load_kw") - data["pv_kw"]).clip(lower=0))
+    )
+    with pytest.raises(mg.InputError, match="the PV was behind it"):
+        size(netted)
+
+
+def test_a_file_that_spells_out_the_papers_battery_is_warned_of(tmp_path):
+    paper = mg.load_home("paper")
+    home = paper.replace(battery=paper.battery.replace(capacity_kwh=6.0), tank=None, heater=None, house=None)
+    text = mg.home_to_toml(home.replace(step_minutes=30)).replace("format = 1", "")
+    warnings = size(load(tmp_path, text), battery_kwh=6).run["warnings"]
+    assert "is as in the paper's home" in warnings["battery.min_fraction"]
+    assert "add auto to --agents" in warnings["--agents"]
+
+
+def test_ctrl_c_while_the_defaults_are_tried_keeps_the_results(tmp_path):
+    def interrupt(activity, done):
+        if "defaults" in activity:
+            raise KeyboardInterrupt
+
+    with pytest.raises(mg.BacktestInterrupted) as caught:
+        mg.backtest(measurements(tmp_path), "heuristic", history=2, progress=interrupt)
+    assert list(caught.value.results.summary["days"]) == [10]

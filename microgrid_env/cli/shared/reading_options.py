@@ -46,7 +46,10 @@ def read_options(
         typer.Option(metavar="NAME", help="The code page of text that is not UTF-8, such as cp1250."),
     ] = None,
     sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, or the number of a table in a file with several.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The sheet of a workbook, or the number of a table in a file with several."
+        ),
     ] = None,
 ) -> ReadOptions:
     """A command gets these flags through `with_flags_of(read_options)`."""

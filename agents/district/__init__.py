@@ -1,0 +1,1 @@
+"""Controllers of a district. Each builds on the single-home planners."""

@@ -1,0 +1,107 @@
+"""`compare_district`: what each controller costs a district of homes."""
+
+import datetime
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from microgrid_env import defaults
+from microgrid_env.district.entrants import make_contenders
+from microgrid_env.district.homes import District, load_district
+from microgrid_env.district.playing import Played, play_alone, play_together
+from microgrid_env.district.spreading import spreading
+from microgrid_env.district.street import Street, street
+from microgrid_env.district.tables import district_tables
+from microgrid_env.district.trials import MeasuredTrial, StreetTrial, Trial
+from microgrid_env.errors import InputError, brief
+from microgrid_env.harness.comparing.agent_rows import effort_notes, run_record
+from microgrid_env.harness.playing.entrants import Agents, parse_entrant
+from microgrid_env.harness.playing.hooks import Progress, silent
+from microgrid_env.harness.playing.processes import job_count
+from microgrid_env.scenarios.streams import require_seed
+from microgrid_env.stored.results import Results
+
+Source = str | Path | District | Street | None
+
+
+def district_of(source: Source, seed: int) -> District | Street:
+    if source is None:
+        return street(seed=seed)
+    if not isinstance(source, str | Path | District | Street):
+        raise InputError(f"A district is a TOML file, or None for the built-in street, not {brief(source)}.")
+    return source if isinstance(source, District | Street) else load_district(source, seed=seed)
+
+
+def _method_notes(trial: Trial, played: dict[str, Played]) -> Iterator[str]:
+    problem = trial.episodes[0].problem
+    if len(problem.homes) > 1 and any(each.apart is not None for each in played.values()):
+        yield (
+            "A home that runs alone has the district's tariff, and an equal share of each limit. What "
+            "sharing the meter saves is the difference between that and one meter for the same flows."
+        )
+    if not trial.has_carbon:
+        yield "There is no carbon series, so there are no emissions and no CityLearn score."
+    elif any(set(each.compact.parts.controls) - {"battery_kw"} for each in problem.homes.values()):
+        yield "CityLearn's score is against the same homes with no battery, under the plain rule."
+    if problem.objective.steers:
+        yield (
+            "Agents are ranked by the objective: the total, plus the file's prices on carbon and ramping. A "
+            "bound is a bound on that. A home that runs alone does not know those prices."
+        )
+
+
+def compare_district(
+    district: Source = None,
+    agents: Agents = defaults.DISTRICT_AGENTS,
+    *,
+    start: datetime.date | str | None = None,
+    days: int | None = None,
+    history: int = defaults.HISTORY_DAYS,
+    forecast: str = defaults.FORECAST,
+    seed: int = 0,
+    jobs: int = 1,
+    cluster: str | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """Play each agent through a district: a TOML file, what `load_district` or `street` gives, or the street.
+
+    Measured days run as in `backtest`. On the street, `days` is the number of independent draws of its day.
+    A single-home agent is given as `"alone:mpc"` or `Alone(agent)`. `prices` solves its homes on `jobs`
+    processes, or on the Dask scheduler at `cluster`.
+    """
+    require_seed(seed)
+    jobs, contenders, found = job_count(jobs), make_contenders(agents), district_of(district, seed)
+    if isinstance(found, Street) and start is not None:
+        raise InputError("The built-in street has no dates. Leave the start out, or give a district file.")
+    trial: Trial = (
+        StreetTrial(found, days)
+        if isinstance(found, Street)
+        else MeasuredTrial(found, start, days, history, forecast, seed)
+    )
+    played: dict[str, Played] = {}
+    with spreading(jobs, cluster) as spread:
+        for entrant, is_alone in contenders:
+
+            def report(share: float, name: str = entrant.name) -> None:
+                progress(name, (len(played) + share) / (len(contenders) + 1))
+
+            played[entrant.name] = (
+                play_alone(entrant, trial, seed, report)
+                if is_alone
+                else play_together(entrant, trial, seed, spread, report)
+            )
+    progress("the homes with no battery", len(contenders) / (len(contenders) + 1))
+    baseline = play_alone(parse_entrant("heuristic"), trial, seed, lambda _: None, batteries=False)
+    tables, problem = district_tables(trial, played, baseline), trial.episodes[0].problem
+    notes = [*trial.notes(), *_method_notes(trial, played)]
+    for row in tables["summary"].to_dict("records"):
+        notes += [f"{row['agent']}: {note}." for note in played[row["agent"]].notes]
+        notes += effort_notes(row, row["agent"])
+    run: dict[str, Any] = {
+        **trial.settings,
+        "homes": list(problem.homes),
+        "objective": problem.objective.model_dump(),
+        **run_record(problem.connection.home, [each.entrant for each in contenders], seed),
+    }
+    run["devices"]["costs"] = list(problem.costs)
+    return Results("district", run=run, notes=tuple(dict.fromkeys(notes)), **tables)
