@@ -31,6 +31,8 @@ from .envs.year import MicrogridYearVectorEnv as MicrogridYearVectorEnv
 from .errors import AgentError as AgentError
 from .errors import InputError as InputError
 from .errors import brief as brief
+from .fitting.fit import HouseFit as HouseFit
+from .fitting.fit import fit_house as fit_house
 from .harness.backtesting.backtest import BacktestInterrupted as BacktestInterrupted
 from .harness.backtesting.backtest import backtest as backtest
 from .harness.backtesting.demonstrations import Demonstrations as Demonstrations
@@ -74,6 +76,9 @@ from .report.figures.costs import plot_paired_savings as plot_paired_savings
 from .report.figures.costs import plot_training_bounds as plot_training_bounds
 from .report.figures.district import plot_flow_duration as plot_flow_duration
 from .report.figures.district import plot_summed_flow as plot_summed_flow
+from .report.figures.house_fit import plot_predicted_temperature as plot_predicted_temperature
+from .report.figures.house_fit import plot_prediction_error as plot_prediction_error
+from .report.figures.house_fit import plot_simulated_temperature as plot_simulated_temperature
 from .report.figures.period import plot_cumulative_saving as plot_cumulative_saving
 from .report.figures.period import plot_import_heat_map as plot_import_heat_map
 from .report.figures.period import plot_monthly_cost as plot_monthly_cost

@@ -10,6 +10,7 @@ from microgrid_env.cli.check import check
 from microgrid_env.cli.compare import compare
 from microgrid_env.cli.convert import convert
 from microgrid_env.cli.district import district
+from microgrid_env.cli.fit_house import fit_house
 from microgrid_env.cli.home import home
 from microgrid_env.cli.report import report
 from microgrid_env.cli.shared.terminal import say
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, train, check, home, convert, backtest, size, district, report):
+for command in (compare, train, check, home, convert, backtest, size, district, fit_house, report):
     app.command()(command)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from microgrid_env.report.figures import costs, district, period, sizes, trajectories
+from microgrid_env.report.figures import costs, district, house_fit, period, sizes, trajectories
 from microgrid_env.report.naming import devices_of
 from microgrid_env.stored.results import Results
 
@@ -14,6 +14,7 @@ TITLES = {
     "backtest": "Backtest",
     "size": "Battery and PV sizing",
     "district": "District",
+    "fit-house": "House fit",
 }
 
 Entry = tuple[str, Callable[..., Figure], str]  # a name, the function and a caption
@@ -61,6 +62,20 @@ _CONTENTS: dict[str, list[Entry]] = {
         ("Summed flow", district.plot_summed_flow, "What all the homes together ask of the grid."),
         ("Flow duration", district.plot_flow_duration, "A flatter line asks less of the connection."),
     ],
+    "fit-house": [
+        (
+            "Measured against predicted",
+            house_fit.plot_predicted_temperature,
+            "The models were fitted before these days. Each prediction knows the heating and the weather.",
+        ),
+        ("Error by hours ahead", house_fit.plot_prediction_error, "On the same days. Lower is better."),
+        (
+            "The whole log",
+            house_fit.plot_simulated_temperature,
+            "The house in the file was fitted to all these days. It is set to the measured room only at the "
+            "start, and after a gap.",
+        ),
+    ],
     "size": [
         ("Net gain", sizes.plot_net_gain, "Above zero, it is worth buying. Upright lines are 95% intervals."),
         ("Yearly saving", sizes.plot_yearly_saving, "Upright lines are 95% intervals."),
@@ -85,7 +100,7 @@ def contents(results: Results) -> list[Entry]:
     entries = [
         each for each in _CONTENTS[results.kind] if has_peak or each[1] is not period.plot_monthly_peaks
     ]
-    if results.kind in ("size", "district"):
+    if results.kind in ("size", "district", "fit-house"):
         return entries
     stores: list[Entry] = [
         (store["title"], partial(trajectories.plot_state, state=name), store["caption"])
@@ -131,6 +146,15 @@ GLOSSARY = {
         "score": "The mean of the bill's, the emissions' and the two grid measures' ratios to no battery.",
     }
     | _SHARED,
+    "fit-house": {
+        "persistence": "The room stays as it is when the prediction is made.",
+        "one-node": "A house with one temperature and one heat capacity.",
+        "two-node": "The house in the file, with a temperature for the room and one for the wall.",
+        "heat loss": "The steady heat that keeps the room one degree above the outdoors.",
+        "95% range": "From six more fits, each without a sixth of the log. It does not cover a wrong meter "
+        "or COP, nor heat that was not logged.",
+        "heated": "The share of the hours in which the heating ran.",
+    },
     "size": {
         "net gain": "What the yearly savings over the battery's life are worth today, less the price.",
         "saving a year": "How much less this case costs than the baseline in a day, times 365.",

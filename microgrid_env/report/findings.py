@@ -6,6 +6,7 @@ from typing import Any
 from microgrid_env.harness.comparing.statistics import TIE
 from microgrid_env.report.advice import advice
 from microgrid_env.report.district import district_findings
+from microgrid_env.report.house_fit import house_fit_findings
 from microgrid_env.report.naming import battery_kwh_of, episode_of
 from microgrid_env.report.standings import Standing, money, picking, room_left, standing
 from microgrid_env.report.text import counted, figure, listed, printable
@@ -92,7 +93,11 @@ def _cautions(results: Results) -> list[str]:
 
 def findings(results: Results) -> list[str]:
     """The finding in one sentence, and then a few that add to it."""
-    writer = {"compare": _comparison, "backtest": _backtest, "size": advice, "district": district_findings}[
-        results.kind
-    ]
+    writer = {
+        "compare": _comparison,
+        "backtest": _backtest,
+        "size": advice,
+        "district": district_findings,
+        "fit-house": house_fit_findings,
+    }[results.kind]
     return [printable(sentence) for sentence in (*writer(results), *_cautions(results))]

@@ -34,6 +34,7 @@ _SVG_STYLE = {
 _SHOWN_ELSEWHERE = (
     "command",
     "devices",
+    "fit",
     "home",
     "versions",
     "period_warning",

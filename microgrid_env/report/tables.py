@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from microgrid_env.report.district import district_tables
+from microgrid_env.report.house_fit import house_fit_tables
 from microgrid_env.report.naming import battery_kwh_of, cheapest_controller, episode_of, label, shown_costs
 from microgrid_env.report.size_tables import sizing_tables
 from microgrid_env.report.text import counted, figure, percent
@@ -139,5 +140,6 @@ def text_tables(results: Results) -> list[TextTable]:
         "backtest": _backtest_tables,
         "size": sizing_tables,
         "district": district_tables,
+        "fit-house": house_fit_tables,
     }
     return by_kind[results.kind](results)

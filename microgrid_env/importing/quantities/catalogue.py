@@ -20,8 +20,10 @@ POWERS = (
     "wall_gain_kw",
     "load_forecast_kw",
     "pv_forecast_kw",
+    "heat_kw",
 )
-TEMPERATURES = ("outdoor_c", "outdoor_forecast_c")
+TEMPERATURES = ("outdoor_c", "outdoor_forecast_c", "indoor_c")
+HOUSE_LOG = ("indoor_c", "heat_kw")  # Only the fit of a house uses them.
 PRICES = ("import_price", "export_price")
 IRRADIANCES = ("ghi_wm2", "dhi_wm2", "dni_wm2", "poa_wm2")
 TIDY_COLUMNS = (*POWERS, *PRICES, *TEMPERATURES, *IRRADIANCES, "wind_ms", "grid_up", "carbon_kg_per_kwh")
@@ -178,6 +180,8 @@ def split_header(header: str) -> tuple[str, str]:
 
 def column_named(name: str) -> str | None:
     """The tidy column that a header's name stands for, if its words leave no doubt."""
+    if re.fullmatch("in_temp(erature)?", name):  # A weather station's indoor sensor.
+        return None
     telling = "_".join(word for word in name.split("_") if not _FILLER.fullmatch(word))
     # Grid meters call their two directions consumption and production, and count them by tariff.
     if re.search(r"(^|_)(tariff?|meter)(_|$)", name) and telling in ("consumption", "usage", "production"):

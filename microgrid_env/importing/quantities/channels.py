@@ -42,6 +42,7 @@ class Channel:
     given_unit: str = ""
     unit_assumed: bool = False
     scales: np.ndarray | None = None  # From each cell's own unit to `unit`, where they differ.
+    weight: float = 1.0  # In the sum of the channels for its column.
 
     @property
     def name(self) -> str:
@@ -110,6 +111,8 @@ def described(candidate: Candidate, table: Table, source: Source) -> tuple[str |
         if candidate.hint.is_foreign or candidate.hint.is_inner:
             return None, ""
         header = candidate.header if hint_in(candidate.label).meaning else header
+    if key(header) in catalogue.HOUSE_LOG:
+        return key(header), ""
     name = split_header(header)[0]
     column = catalogue.column_named(name)
     if column == "load_kw" and is_loose_word(name) and is_a_meters_file(table):

@@ -39,6 +39,8 @@ def combine_channels(
 
 
 def _as_one(channels: list[Channel], source: Source, path: Path, notes: list[str]) -> list[Channel]:
+    if channels[0].column == "indoor_c" and all(channel.entry for channel in channels):
+        return _averaged(channels, notes)
     if source.label_columns and source.columns and not source.part_column:
         return [_taking_turns(channels, path)]
     if channels[0].candidate.label and _never_meet(channels):
@@ -52,6 +54,11 @@ def _as_one(channels: list[Channel], source: Source, path: Path, notes: list[str
     parts = ", ".join(quote(channel.candidate.part or channel.header) for channel in channels)
     notes.append(f"{channels[0].column} is the sum of {parts}.")
     return channels
+
+
+def _averaged(rooms: list[Channel], notes: list[str]) -> list[Channel]:
+    notes.append(f"indoor_c is the mean of {', '.join(room.name for room in rooms)}.")
+    return [replace(room, weight=1 / len(rooms)) for room in rooms]
 
 
 def _named_only(channels: list[Channel], notes: list[str]) -> list[Channel]:
@@ -117,7 +124,7 @@ def _check_loose_word(channel: Channel, columns: set[str], path: Path, notes: li
     name = split_header(channel.candidate.header)[0]
     if channel.entry or channel.given_unit:
         return
-    if name in ("temp", "temperature"):
+    if name in ("temp", "temperature", "temp_in", "temperature_in"):
         notes.append(
             f"{channel.name} is taken as the outdoor temperature. If it is not, give --column "
             f"{quote(f'{channel.header}=ignore')}."

@@ -161,7 +161,8 @@ def _require_fitting_unit(channel: Channel, means: np.ndarray, impossible: np.nd
     sizes = np.abs(means[~np.isnan(means) & (means != 0)])
     # One impossible value that recurs is a mark for "missing". Many different ones are a wrong unit.
     mostly_impossible = impossible.sum() > len(sizes) / 2 and len(np.unique(means[impossible])) > 1
-    is_power = channel.column in (*POWERS, GRID)
+    # The building that is fitted may be larger than a home.
+    is_power = channel.column in (*POWERS, GRID) and channel.column != "heat_kw"
     too_large = is_power and not channel.given_unit and len(sizes) and np.median(sizes) > MOST_KW
     if mostly_impossible or too_large:
         cause = f"gives {channel.column} of about {np.median(sizes):,.5g}, which no home has."

@@ -51,7 +51,7 @@ def _frame(tracks: list[Track], path: Path, notes: list[str]) -> tuple[pd.DataFr
         means = resample(intervals, grid)
         parts = _import_and_export(means, notes) if column == GRID else {column: means}
         for name, values in parts.items():
-            columns[name] = columns.get(name, 0.0) + values
+            columns[name] = columns.get(name, 0.0) + track.channel.weight * values
     frame = pd.DataFrame({name: columns[name] for name in TIDY_COLUMNS if name in columns}, index=grid.index)
     notes += [
         f"{name} has no whole step of values, and is left out." for name in frame if frame[name].isna().all()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from microgrid_env.errors import InputError
 from microgrid_env.importing.messages import counted
-from microgrid_env.importing.quantities.catalogue import FORECASTS, TIDY_COLUMNS
+from microgrid_env.importing.quantities.catalogue import FORECASTS, HOUSE_LOG, TIDY_COLUMNS
 from microgrid_env.importing.series.meter_balance import with_load
 from microgrid_env.importing.series.reading import Series
 from microgrid_env.importing.series.resampling import Grid, Intervals, resample
@@ -85,8 +85,9 @@ def _holders(series: Sequence[Series], notes: list[str]) -> dict[str, list[Serie
 
 
 def _common_grid(holders: dict[str, list[Series]], step_ms: int, timezone: str, notes: list[str]) -> Grid:
-    # A forecast is a help where there is one, so it never shortens the period.
-    holders = {column: own for column, own in holders.items() if column not in FORECASTS} or holders
+    # A backtest can do without forecasts and a house's log, so they never shorten the period.
+    optional = (*FORECASTS, *HOUSE_LOG)
+    holders = {column: own for column, own in holders.items() if column not in optional} or holders
     dated = {column: own for column, own in holders.items() if not own[0].typical_year} or holders
     spans = np.array(
         [(min(_span_ms(s)[0] for s in own), max(_span_ms(s)[1] for s in own)) for own in dated.values()]

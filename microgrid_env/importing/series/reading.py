@@ -16,7 +16,7 @@ from microgrid_env.importing.offering.trials import completed
 from microgrid_env.importing.options import ReadOptions
 from microgrid_env.importing.quantities.candidates import Candidate, find_candidates
 from microgrid_env.importing.quantities.catalogue import GRID, IRRADIANCES, split_header
-from microgrid_env.importing.quantities.channels import Channel, find_channels
+from microgrid_env.importing.quantities.channels import Channel, described, find_channels
 from microgrid_env.importing.quantities.column_option import match_namings
 from microgrid_env.importing.quantities.combining import combine_channels
 from microgrid_env.importing.quantities.plausibility import describe_doubts, describe_given_units
@@ -106,6 +106,24 @@ def read_series(
     return _Reader(path, default_timezone, default_currency).read_or_ask(options or ReadOptions())
 
 
+def survey(path: str | Path, options: ReadOptions) -> dict[Candidate, str | None]:
+    """The file's columns of numbers, each with the tidy column that it would be read as, if any.
+
+    Those that `options` names have "" if they are ignored. Empty where a doubt comes before the columns.
+    """
+    with within_memory(path):
+        try:
+            file = _Reader(path, None, None).parse(replace(options, timezone=None, stamps=None, columns=()))
+        except DoubtError:
+            return {}
+    namings, _ = match_namings(options.columns, file.candidates, file.table.path)
+    return {
+        each: (namings[each].column or "") if each in namings else described(each, file.table, file.source)[0]
+        for each in file.candidates
+        if each.has_numbers
+    }
+
+
 @dataclass(frozen=True)
 class _Parsed:
     """What is known of a file before its zone and its columns are settled."""
@@ -137,7 +155,7 @@ class _Reader:
                 raise completed(doubt, options, self.read, shape) from None
 
     def read(self, options: ReadOptions) -> Series:
-        file = self._parse(replace(options, timezone=None, stamps=None, columns=()))
+        file = self.parse(replace(options, timezone=None, stamps=None, columns=()))
         notes = list(file.notes)
         timing = settle_zone(
             file.table, file.source, file.times, options.timezone, self.default_timezone, notes
@@ -154,7 +172,7 @@ class _Reader:
             prefix = f"{file.table.path.name}:" * self.is_one_of_several
             raise column_doubt(error, file.table, file.source, file.candidates, namings, prefix) from None
 
-    def _parse(self, options: ReadOptions) -> _Parsed:
+    def parse(self, options: ReadOptions) -> _Parsed:
         if options.sheet not in self.tables:
             self.tables = {options.sheet: open_table(self.path, options)}
         if options not in self.parsed:

@@ -1,0 +1,1 @@
+"""Fitting a house to its log: headers → log → predicting → searching → trust → fit."""
