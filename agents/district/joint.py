@@ -16,6 +16,8 @@ from agents.planning.program import SolverError
 from agents.rules.heuristic import HeuristicAgent
 from microgrid_env import DistrictProblem, Scenarios
 
+PLAN_HOURS = 36  # from midnight. A longer plan is slower, and was no better
+
 
 def district_notes(problem: DistrictProblem) -> list[str]:
     notes = [
@@ -42,12 +44,21 @@ class JointAgent(DistrictPlanner):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_plan": None}  # HiGHS models do not pickle
 
-    def fit(self, problem: DistrictProblem, scenarios: Mapping[str, Scenarios]) -> Self:
+    def _take(self, problem: DistrictProblem, scenarios: Mapping[str, Scenarios], first: int) -> None:
+        if problem.connection.sequel:  # the homes go on, and what they leave in store has its price
+            kept = slice(first + round(PLAN_HOURS / problem.connection.step_hours))
+            problem, scenarios = (
+                problem.on_steps(kept),
+                {name: each.on_steps(kept) for name, each in scenarios.items()},
+            )
         self._view, self._plan, self.notes = DistrictView(problem, scenarios), None, district_notes(problem)
+
+    def fit(self, problem: DistrictProblem, scenarios: Mapping[str, Scenarios]) -> Self:
+        self._take(problem, scenarios, 0)
         return self
 
     def on_news(self, problem: DistrictProblem, scenarios: Mapping[str, Scenarios], obs: Any) -> None:
-        self.fit(problem, scenarios)
+        self._take(problem, scenarios, self.view.split(obs)[0])
 
     def reset(self) -> None:
         self._plan = None

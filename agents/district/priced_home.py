@@ -18,9 +18,9 @@ SIMULATED_DAYS = 100
 class PricedHome(SDDPAgent):
     """The step's own price can be changed when deciding. What it leaves keeps the value that it learnt."""
 
-    def begin_at(self, step: int) -> None:
-        """Its problem begins at this step of the observations."""
-        self._first_step = step
+    def begin_at(self, step: int, own_price: np.ndarray) -> None:
+        """Its problem begins at this step. When deciding, import costs `own_price` more than the step's price."""
+        self._first_step, self._own_price = step, own_price
 
     def power_kw(self, obs: np.ndarray, price: float | None = None) -> np.ndarray:
         """What it asks of each control."""
@@ -30,7 +30,7 @@ class PricedHome(SDDPAgent):
                 (self.solver, 0),
                 *((each.solver, each.expected.first) for each in self._detours.values()),
             ]
-            own = self.problem.import_price[step] - self.problem.export_price[step]
+            own = self._own_price[step]
             for solver, first in solvers:
                 slopes = solver.stages["slopes"][step - first]
                 slopes[:IMPORTED], slopes[IMPORTED:] = self.problem.step_hours * np.array(
@@ -42,8 +42,8 @@ class PricedHome(SDDPAgent):
 class Task(NamedTuple):
     problem: Problem
     scenarios: Scenarios
-    prices: np.ndarray
-    own_price: np.ndarray
+    import_price: np.ndarray
+    export_price: np.ndarray
     iterations: int
     seed: int
     measures_flow: bool
@@ -60,13 +60,13 @@ class Answer(NamedTuple):
 def solve_home(task: Task) -> Answer:
     problem = replace(
         task.problem,
-        import_price=task.prices + task.own_price,
-        export_price=task.prices,
+        import_price=task.import_price,
+        export_price=task.export_price,
         import_limit_kw=math.inf,
         export_limit_kw=math.inf,
     )
     scenarios = learnt = task.scenarios
-    if not task.own_price.any() and not problem.parts.limits:
+    if np.array_equal(task.import_price, task.export_price) and not problem.parts.limits:
         # At one price, only the mean net load matters. All the points then go to the hot water.
         load_kw, pv_kw = (each.mean(axis=0) + 0 * each for each in (scenarios.load_kw, scenarios.pv_kw))
         learnt = Scenarios(

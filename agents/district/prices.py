@@ -24,8 +24,10 @@ from agents.planning.program import Program, SolverError
 from microgrid_env import DistrictProblem, Scenarios
 
 ROUNDS = 8
-TRUST_SHARE = 0.05  # of the mean price: how far a round may move each price from the best so far
+TRUST_SHARE = 0.005  # of the mean price: how far a round may move each price from the best so far
+SPREAD_SHARE = 0.5
 HALVINGS = 12
+TIE_SHARE = 0.003  # of the mean price, on the flow either way: among equal decisions, stores act first
 
 
 def _has_a_bound(view: DistrictView, scenarios: Mapping[str, Scenarios]) -> bool:
@@ -39,6 +41,21 @@ def _has_a_bound(view: DistrictView, scenarios: Mapping[str, Scenarios]) -> bool
         or any(each.age_days is not None for each in scenarios.values())
         or len({each.sees for each in view.homes.values()}) > 1
     )
+
+
+def _towards_the_tariff(
+    prices: np.ndarray, view: DistrictView, steps: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """What a home buys and sells at, where no bound is sought. Its SDDP takes no negative price.
+
+    At one price, it would count on trading any amount at no loss, and put no value on being ready.
+    """
+    meter, prices = view.problem.connection, np.maximum(prices, 0)
+    bought, sold = (
+        prices + SPREAD_SHARE * (each[steps].clip(0) - prices)
+        for each in (meter.import_price, meter.export_price)
+    )
+    return np.maximum(bought, prices), np.minimum(sold, prices)
 
 
 class PricesAgent(DistrictPlanner):
@@ -92,7 +109,7 @@ class PricesAgent(DistrictPlanner):
         peak_kw: float,
         spread: Any,
     ) -> None:
-        view, rest = self.view, slice(first, None)
+        view, rest, own_price = self.view, slice(first, None), self.view.problem.own_import_price[first:]
         self._fallbacks, self._answers = self.fallbacks, {}
         self._first, self._cost = first, MeterCost(view.problem.connection, view.errors_kw)
         is_bounded = not first and _has_a_bound(view, scenarios)
@@ -105,9 +122,9 @@ class PricesAgent(DistrictPlanner):
         prices, best = self._first_prices(compact, first, peak_kw), -math.inf
         tried: list[tuple[np.ndarray, list[Answer]]] = []
         for left in reversed(range(self.rounds if is_bounded else 1)):
-            # A home's SDDP takes no negative price for what it gives.
-            prices = np.clip(prices, *self._cost.price_range) if is_bounded else np.maximum(prices, 0)
-            shared = prices, view.problem.own_import_price[rest], self.iterations, self.seed, bool(left)
+            prices = np.clip(prices, *self._cost.price_range) if is_bounded else prices
+            bought, sold = (prices, prices) if is_bounded else _towards_the_tariff(prices, view, rest)
+            shared = bought + own_price, sold, self.iterations, self.seed, bool(left)
             tasks = [
                 Task(home.problem.on_steps(rest, starts[name]), scenarios[name].on_steps(rest), *shared)
                 for name, home in view.homes.items()
@@ -124,7 +141,7 @@ class PricesAgent(DistrictPlanner):
             if left:
                 prices = self._next_prices(tried, self.prices)
         for answer in self._answers.values():
-            answer.agent.begin_at(first)
+            answer.agent.begin_at(first, own_price)
         fixed = float(view.problem.connection.fixed_bill.sum())
         self.diagnostics = {"lower_bound": best + fixed} if is_bounded else {}
         self.notes = district_notes(view.problem) + [
@@ -160,6 +177,7 @@ class PricesAgent(DistrictPlanner):
     def _step_cost(self, step: int, shared: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         problem, meter = self.view.problem, connection_from(self.view, step, shared[PEAK])
         ramp_price, peak_price = problem.objective.ramp_price_per_kw, meter.flows.price[0].sum()
+        tie_price = TIE_SHARE * self._cost.hours * np.abs(self.prices).mean()
         record_kw = shared[PEAK] + meter.limits.max_kw[0].sum()
 
         def cost(net_kw: np.ndarray) -> np.ndarray:
@@ -167,7 +185,7 @@ class PricesAgent(DistrictPlanner):
             extra = ramp_price * np.abs(actual_kw - shared[NET]) + peak_price * np.maximum(
                 actual_kw - record_kw, 0
             )
-            return self._cost.at(step, net_kw) + extra.mean(axis=-1)
+            return self._cost.at(step, net_kw) + tie_price * np.abs(net_kw) + extra.mean(axis=-1)
 
         return cost
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env import defaults
-from microgrid_env.district.entrants import make_contenders
+from microgrid_env.district.entrants import Contender, make_contenders
 from microgrid_env.district.homes import District, load_district
 from microgrid_env.district.playing import Played, play_alone, play_together
 from microgrid_env.district.spreading import spreading
@@ -32,13 +32,21 @@ def district_of(source: Source, seed: int) -> District | Street:
     return source if isinstance(source, District | Street) else load_district(source, seed=seed)
 
 
-def _method_notes(trial: Trial, played: dict[str, Played]) -> Iterator[str]:
+def _method_notes(trial: Trial, contenders: list[Contender]) -> Iterator[str]:
     problem = trial.episodes[0].problem
-    if len(problem.homes) > 1 and any(each.apart is not None for each in played.values()):
+    if len(problem.homes) > 1 and any(each.is_alone for each in contenders):
         yield (
             "A home that runs alone has the district's tariff, and an equal share of each limit. What "
             "sharing the meter saves is the difference between that and one meter for the same flows."
         )
+        if problem.connection.fixed_bill.any():
+            yield "Sharing saves all the standing charges but one, and that is counted."
+        lone = [each.entrant.kind for each in contenders if each.is_alone]
+        if set(lone) <= {"heuristic"} and len(lone) < len(contenders):
+            yield (
+                "Only the plain rule ran in each home alone, so what coordinating saves includes what "
+                "planning alone would. Add `alone` to the agents."
+            )
     if not trial.has_carbon:
         yield "There is no carbon series, so there are no emissions and no CityLearn score."
     elif any(set(each.compact.parts.controls) - {"battery_kw"} for each in problem.homes.values()):
@@ -65,14 +73,18 @@ def compare_district(
 ) -> Results:
     """Play each agent through a district: a TOML file, what `load_district` or `street` gives, or the street.
 
-    Measured days run as in `backtest`. On the street, `days` is the number of independent draws of its day.
+    Measured days run as in `backtest`. On the street, `days` is the number of draws of its day.
     A single-home agent is given as `"alone:mpc"` or `Alone(agent)`. `prices` solves its homes on `jobs`
     processes, or on the Dask scheduler at `cluster`.
     """
     require_seed(seed)
     jobs, contenders, found = job_count(jobs), make_contenders(agents), district_of(district, seed)
-    if isinstance(found, Street) and start is not None:
-        raise InputError("The built-in street has no dates. Leave the start out, or give a district file.")
+    if isinstance(found, Street) and (start, history, forecast) != (
+        None,
+        defaults.HISTORY_DAYS,
+        defaults.FORECAST,
+    ):
+        raise InputError("The built-in street has no start, history or forecast. They need a district file.")
     trial: Trial = (
         StreetTrial(found, days)
         if isinstance(found, Street)
@@ -93,7 +105,7 @@ def compare_district(
     progress("the homes with no battery", len(contenders) / (len(contenders) + 1))
     baseline = play_alone(parse_entrant("heuristic"), trial, seed, lambda _: None, batteries=False)
     tables, problem = district_tables(trial, played, baseline), trial.episodes[0].problem
-    notes = [*trial.notes(), *_method_notes(trial, played)]
+    notes = [*trial.notes(), *_method_notes(trial, contenders)]
     for row in tables["summary"].to_dict("records"):
         notes += [f"{row['agent']}: {note}." for note in played[row["agent"]].notes]
         notes += effort_notes(row, row["agent"])

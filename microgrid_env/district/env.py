@@ -1,7 +1,6 @@
 """`DistrictEnv`, for PettingZoo, and `CentralDistrictEnv`, the same for one Gymnasium agent."""
 
 import datetime
-import warnings
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -25,7 +24,7 @@ class DistrictEnv(ParallelEnv):
 
     |             |                                                                                         |
     |-------------|-----------------------------------------------------------------------------------------|
-    | Observation | The home's own, as in a backtest, and then `SHARED_ENTRIES`. `step` counts from midnight |
+    | Observation | The home's own, less any peak charge, then `SHARED_ENTRIES`. `step` counts from midnight |
     | Action      | The home's own, from −1 to 1                                                            |
     | Reward      | Minus the step's total for the whole district, and less the objective's prices          |
     | Info        | The step's cost parts, `steering`, and the flows at the meter                           |
@@ -43,7 +42,12 @@ class DistrictEnv(ParallelEnv):
         start: datetime.date | str | None = None,
         days: int | None = None,
         episode_days: int | None = None,
+        render_mode: None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(
+                f"A district does not render, so render_mode must be None, not {brief(render_mode)}."
+            )
         self._source = source = district_of(district, 0)
         if isinstance(source, Street):
             if (start, days, episode_days) != (None, None, None):
@@ -99,10 +103,7 @@ class DistrictEnv(ParallelEnv):
         return self._simulator.observe(step - midnights[midnights <= step][-1])
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        if options:
-            warnings.warn(
-                f"DistrictEnv.reset takes no option, and ignores {brief(list(options))}.", stacklevel=2
-            )
+        """It has no `options`, and PettingZoo asks that any be passed over."""
         if seed is not None:
             self._random = np.random.default_rng(seed)
         problem, actual, edges = self._episode()

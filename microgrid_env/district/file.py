@@ -25,8 +25,7 @@ class Member(Section):
     name: str | None = Field(default=None, min_length=1, description="By default home_1, home_2 and so on")
     data: Texts = Field(default=(), description="Its files. With none, its demand is generated")
     car: str | None = Field(default=None, description="A file of charging sessions")
-    timezone: str | None = Field(default=None, description="As --timezone, for its files")
-    columns: Texts = Field(default=(), description="As --column, for its files")
+    options: str = Field(default="", description="Flags for reading its files, as `convert` takes them")
     count: int = number(1, "So many such homes", ge=1, le=MOST_HOMES)
 
 

@@ -3,33 +3,26 @@
 import datetime
 import itertools
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from microgrid_env.district.file import DistrictFile, Member, read_district_file
+from microgrid_env.district.file import DistrictFile, read_district_file
+from microgrid_env.district.members import PRICES, home_of, measure_each, naming
 from microgrid_env.district.problem import Objective, behind_the_meter
 from microgrid_env.errors import InputError
 from microgrid_env.importing.series.joining import join_series
-from microgrid_env.importing.series.reading import ReadOptions, Series, read_all
+from microgrid_env.importing.series.reading import read_all
 from microgrid_env.importing.times.zone_names import parse_timezone
-from microgrid_env.inputs.climate import load_climate
 from microgrid_env.inputs.gaps import whole_days
-from microgrid_env.inputs.measurements import Measurements, measurements_of
+from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.home import Home
-from microgrid_env.model.presets import PRESETS
-from microgrid_env.model.schedules import Price
-from microgrid_env.scenarios.climates import CLIMATES, climate_named
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import require_seed
-from microgrid_env.stored.home_file import load_home
 
 CARBON = "carbon_kg_per_kwh"
-_PRICES = ("import_price", "export_price")
-_METERED = ("load_kw", "import_kw", "export_kw", "hot_water_kw", "load_forecast_kw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,23 +42,6 @@ class District:
 
     def __repr__(self) -> str:
         return f"<District: {len(self.homes)} homes, {len(self.connection.dates)} days>"
-
-
-@contextmanager
-def _naming(path: Path, name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {name}: {error}") from error
-
-
-def _home_of(member: Member, path: Path) -> Home:
-    if member.home in CLIMATES:
-        return climate_named(member.home).home
-    home = load_home(member.home if member.home in PRESETS else path.parent / member.home)
-    if home.grid.outages:
-        raise InputError("a district has no outages. Delete [grid.outages] from the home.")
-    return home
 
 
 def _require_alike(path: Path, homes: dict[str, Home]) -> None:
@@ -109,59 +85,19 @@ def _connection_of(file: DistrictFile, path: Path, name: str, first: Home) -> Ho
     )
 
 
-def _without(files: list[Series], columns: tuple[str, ...]) -> list[Series]:
-    kept = [replace(each, frame=each.frame.drop(columns=list(columns), errors="ignore")) for each in files]
-    return [each for each in kept if len(each.frame.columns)]
-
-
-def _options(member: Member) -> ReadOptions:
-    return ReadOptions(timezone=member.timezone, columns=member.columns)
-
-
-def _read(member: Member, home: Home, path: Path) -> list[Series]:
-    return read_all(
-        [path.parent / each for each in member.data],
-        _options(member),
-        default_timezone=home.site.timezone,
-        default_currency=home.tariff.currency,
-    )
-
-
-def _measured(
-    member: Member, home: Home, files: list[Series], has_prices: bool, path: Path, seed: int
-) -> Measurements:
-    """Only the first home's files need the prices."""
-    if not has_prices:
-        flat = home.tariff.replace(import_price=Price(per_kwh=0.0), export_price=None)
-        home, files = home.replace(tariff=flat), _without(files, _PRICES)
-    car = None if member.car is None else path.parent / member.car
-    label = ", ".join(each.name for each in files)
-    measured = measurements_of(files, home, label, _options(member), seed=seed, car=car)
-    if measured.home.grid.outages:
-        raise InputError('a district has no outages. Give this home columns = ["grid_up=ignore"].')
-    return measured
-
-
-def _each_home(
-    file: DistrictFile, path: Path, homes: dict[str, Home], seed: int, notes: list[str]
-) -> dict[str, Measurements]:
-    members, files, measured = file.members(path), {}, {}
-    for name, member in members.items():
-        with _naming(path, name):
-            files[name] = _read(member, homes[name], path) if member.data else []
-    lender = None if file.climate else next((name for name in files if files[name]), None)
-    for place, (name, member) in enumerate(members.items()):
-        with _naming(path, name):
-            if not (files[name] or lender):
-                measured[name] = load_climate(file.climate or CLIMATES[0], homes[name], seed=seed + place)
-                continue
-            own = files[name] or _without(files[str(lender)], _METERED)
-            if not files[name]:
-                notes.append(f"{name} has no data, so it takes the weather and any measured PV of {lender}.")
-                # Its days are the lender's, even where that has nothing else to lend.
-                own = own or [replace(each, frame=each.frame[[]]) for each in files[str(lender)]]
-            measured[name] = _measured(member, homes[name], own, not place, path, seed + place)
-    return measured
+def _overruled_notes(file: DistrictFile, homes: dict[str, Home], connection: Home) -> Iterator[str]:
+    leader = next(iter(homes))
+    for key in ("tariff", "grid", "final_cost"):
+        whose = "the district's" if getattr(file, key, None) else f"that of {leader}"
+        if others := [name for name, each in homes.items() if getattr(each, key) != getattr(connection, key)]:
+            yield f"The {key} is {whose}, in place of that of {', '.join(others)}."
+    for side in ("import", "export"):
+        if (
+            len(homes) > 1
+            and not file.grid
+            and np.isfinite(kw := getattr(connection.grid, f"{side}_limit_kw"))
+        ):
+            yield f"The file has no [grid], so all the homes share the {side} limit of {leader}, {kw:g} kW."
 
 
 def _carbon(file: DistrictFile, path: Path, connection: Home, notes: list[str]) -> pd.Series:
@@ -201,18 +137,14 @@ def load_district(path: str | Path, *, seed: int = 0) -> District:
     file = read_district_file(path := Path(path))
     homes, notes = {}, list[str]()
     for name, member in file.members(path).items():
-        with _naming(path, name):
-            homes[name] = _home_of(member, path)
+        with naming(path, name):
+            homes[name] = home_of(member, path)
     _require_alike(path, homes)
     leader = next(iter(homes))
     connection = _connection_of(file, path, leader, homes[leader])
-    if unused := [name for name, each in homes.items() if each.tariff != connection.tariff]:
-        whose = "the district's" if file.tariff else f"that of {leader}"
-        notes.append(f"The tariff is {whose}, in place of that of {', '.join(unused)}.")
-    if len(homes) > 1 and not file.grid and np.isfinite(limit_kw := connection.grid.import_limit_kw):
-        notes.append(f"The file has no [grid], so all the homes share the {limit_kw:g} kW limit of {leader}.")
+    notes += _overruled_notes(file, homes, connection)
     homes = {name: behind_the_meter(each, connection) for name, each in homes.items()}
-    measured = _each_home(file, path, homes, seed, notes)
+    measured = measure_each(file, path, homes, seed, notes)
     _require_alike(path, {name: each.home for name, each in measured.items()})  # a climate has its own clock
     connection = connection.replace(
         site=measured[leader].home.site, final_cost=measured[leader].home.final_cost
@@ -229,7 +161,7 @@ def load_district(path: str | Path, *, seed: int = 0) -> District:
         for name, each in measured.items()
     }
     first = measured[leader]
-    prices = {name: getattr(first.conditions, name) for name in _PRICES}
+    prices = {name: getattr(first.conditions, name) for name in PRICES}
     return District(
         {
             name: replace(

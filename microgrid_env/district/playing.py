@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from microgrid_env.district.problem import DistrictProblem, on_its_own_meter
 from microgrid_env.district.simulator import DistrictSimulator
@@ -168,8 +169,10 @@ def play_alone(
         if run.rollout.tally["relaxed"]:
             raise AgentError(f"{entrant.name} has only a bound for {name}, and no flows to sum. Use oracle.")
         records = run.rollout.records.reshape(-1, len(problem.parts.recorded))
-        columns = [problem.parts.recorded.index(each) for each in member.parts.controls]
-        actions[name] = iter(member.kw_to_action(records[:, columns]))
+        applied_kw = pd.DataFrame(records, columns=problem.parts.recorded)
+        actions[name] = iter(
+            member.kw_to_action(applied_kw.reindex(columns=member.parts.controls, fill_value=0))
+        )
         totals.append(run.rollout.costs(problem.parts).sum(axis=-1).ravel())
         played.tally.update(run.rollout.tally)
         played.notes += run.notes + ["it knew the future, so it is no controller"] * run.is_bound

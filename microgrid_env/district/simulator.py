@@ -71,7 +71,7 @@ class DistrictSimulator:
     def advance(self, actions: Any) -> np.ndarray:
         """Returns the step's record."""
         problem, step, record = self.problem, self.step, self.records[self.step]
-        net_kw = own_import_kw = 0.0
+        net_kw = own_import_kw = clipped_kw = 0.0
         for name, action in self._checked(actions).items():
             home = self.homes[name]
             self.out_of_range += bool(np.abs(action).max(initial=0) > 1 + 1e-6)
@@ -79,10 +79,12 @@ class DistrictSimulator:
             outcome[BILL] = 0
             record[self._places[home]] += outcome[: len(self._places[home])]
             net_kw, own_import_kw = net_kw + outcome[-3] - outcome[-2], own_import_kw + outcome[-3]
+            clipped_kw += outcome[-1]
         meter = self.connection
         meter.uncertain_kw[step, 0, [LOAD, PV]] = max(net_kw, 0), max(-net_kw, 0)
         _, _, (outcome,) = meter.advance(np.zeros(len(meter.problem.parts.controls)), single=True)
         record[self._places[meter]] += outcome[: len(self._places[meter])]
+        outcome[-1] += clipped_kw
         carbon, objective = problem.carbon_kg_per_kwh[step], problem.objective
         steering = objective.carbon_price_per_kg * carbon * own_import_kw * meter.problem.step_hours
         if step:

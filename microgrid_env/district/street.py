@@ -21,7 +21,7 @@ from microgrid_env.scenarios.streams import Stream, require_seed
 
 HOMES = 5
 LIMIT_KW_PER_HOME = 2.2
-TRAINING_DAYS = 200
+TRAINING_DAYS = 100
 # Round figures of our own: PV in kWp, the battery in kWh, the tank in litres, a heat pump, and waking hours.
 _KINDS = (
     (6.0, 10.0, 200.0, True, ("06:00", "22:00")),
@@ -44,7 +44,12 @@ class Street:
         return f"<Street: {len(self.training)} homes>"
 
     def draw(self, random: np.random.Generator, days: int = 1) -> dict[str, Scenarios]:
-        return _at_days(self.training, random.integers(TRAINING_DAYS, size=(days, self.problem.steps)))
+        """Each day follows the law. Together they spread evenly over it, as a Latin hypercube."""
+        demand_kw = sum(each.net_load_kw + each.hot_water_kw for each in self.training.values())
+        shape = days, self.problem.steps
+        shares = (random.random(shape).argsort(axis=0) + random.random(shape)) / days
+        ranks = (shares * TRAINING_DAYS).astype(int)
+        return _at_days(self.training, np.take_along_axis(np.argsort(demand_kw, axis=0), ranks, axis=0))
 
 
 def _at_days(scenarios: dict[str, Scenarios], days: np.ndarray) -> dict[str, Scenarios]:

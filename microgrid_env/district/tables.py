@@ -68,9 +68,12 @@ def district_tables(trial: Trial, played: dict[str, Played], baseline: Played) -
     bare = _totals(trial, _daily(trial, baseline), _steps(trial, baseline))
     lone = [name for name, each in played.items() if each.apart is not None and not each.is_bound]
     best_alone = min(lone, key=lambda name: days[name]["total"].sum(), default=None)
-    rows = []
+    rows, has_neighbours = [], len(trial.episodes[0].problem.homes) > 1
     for name, each in played.items():
-        own, is_coordinated = days[name], best_alone and each.apart is None
+        own, is_coordinated = (
+            days[name],
+            best_alone and has_neighbours and each.apart is None and not each.is_bound,
+        )
         own["coordination_saving"] = (
             days[str(best_alone)]["total"] - own["total"] if is_coordinated else math.nan
         )

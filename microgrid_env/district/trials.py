@@ -34,6 +34,21 @@ class Episode(NamedTuple):
     day_edges: np.ndarray
 
 
+def _lacking_notes(
+    district: District, start: object = None, days: int | None = None, first: datetime.date | None = None
+) -> Iterator[str]:
+    """An end that was not given is as far as any home's data goes. `first` is the first day played."""
+    earliest = datetime.date.fromisoformat(str(start)[:10]) if start else datetime.date.min
+    latest = (
+        (earliest if start else first) + datetime.timedelta(int(days) - 1)
+        if days and first
+        else datetime.date.max
+    )
+    for name, dates in district.lacking.items():
+        if dates := [date for date in dates if earliest <= date <= latest]:
+            yield f"{name} lacks {spans_of(dates)}, so that is left out for all the homes."
+
+
 class MeasuredTrial:
     """One episode, as a backtest is. Each midnight, controllers learn from the days before."""
 
@@ -47,7 +62,10 @@ class MeasuredTrial:
         seed: int,
     ) -> None:
         self.district, self._seed, settings = district, seed, (start, days, history, "daily", forecast)
-        self.meter = make_schedule(district.connection, *settings)
+        try:
+            self.meter = make_schedule(district.connection, *settings)
+        except InputError as error:
+            raise InputError(" ".join([str(error), *_lacking_notes(district)])) from error
         self.schedules = {name: make_schedule(each, *settings) for name, each in district.homes.items()}
         period, carbon = self.meter.period, district.carbon_kg_per_kwh
         self._carbon = np.zeros(len(district.connection.times)) if carbon is None else carbon
@@ -62,14 +80,11 @@ class MeasuredTrial:
         self.episodes = [Episode(problem, actual, period.day_edges)]
         self.labels, self.has_carbon = [str(date) for date in period.dates], carbon is not None
         self.settings = district.origin | self.meter.settings
-        last = period.dates[-1] if days is None else period.dates[0] + datetime.timedelta(days - 1)
-        self._span = datetime.date.fromisoformat(str(start)[:10]) if start else period.dates[0], last
+        self._lacking = list(_lacking_notes(district, start, days, period.dates[0]))
 
     def notes(self) -> Iterator[str]:
         yield from bearing_on(self.district.notes, self.meter.period.dates)
-        for name, dates in self.district.lacking.items():
-            if dates := [date for date in dates if self._span[0] <= date <= self._span[1]]:
-                yield f"{name} lacks {spans_of(dates)}, so that is left out for all the homes."
+        yield from self._lacking
         for each in (*self.schedules.values(), self.meter):
             # What the connection's forecast would say is of no home.
             yield from (note for note in each.notes if each is not self.meter or "forecast" not in note)
@@ -103,7 +118,7 @@ class MeasuredTrial:
 
 
 class StreetTrial:
-    """Independent draws of one day. Controllers learn once."""
+    """Draws of one day. Controllers learn once."""
 
     has_carbon = False
 
@@ -122,9 +137,10 @@ class StreetTrial:
 
     def notes(self) -> Iterator[str]:
         yield (
-            "The street is made up. Its days are independent draws of one winter day, from the same start. "
-            "Each hour's demand is drawn apart from the last, so that the law is the one that `prices` "
-            "bounds."
+            "The street is made up. Its days are draws of one winter day, from the same start. Each hour's "
+            "demand is drawn apart from the last, which is the law that `prices` bounds. The days spread "
+            "evenly over that law, so the intervals err on the wide side. A few days can still fall below "
+            "the bound by luck."
         )
 
     def interval(self, daily: np.ndarray) -> float:

@@ -86,7 +86,8 @@ def district_findings(results: Results) -> list[str]:
         )
     if math.isfinite(row["coordination_saving"]):
         sentences.append(
-            f"On top of that, coordinating by {row.name} {_saves(row, 'coordination_saving', currency)}."
+            f"On top of that, {row.name} {_saves(row, 'coordination_saving', currency)} against {alone}"
+            + (", in the total alone." if is_steered(results) else ".")
         )
     if math.isfinite(row["citylearn_score"]):
         sentences.append(
@@ -95,11 +96,10 @@ def district_findings(results: Results) -> list[str]:
         )
     for name, each in by_name.dropna(subset="lower_bound").iterrows():
         who = (
-            "Even knowing the future, no controller could"
+            "even knowing the future, no controller could"
             if each["is_bound"]
-            else "No controller can expect to"
+            else "no controller can expect to"
         )
-        sentences.append(
-            f"{who} cost less than {money(each['lower_bound'] / each['days'], currency)} a day ({name})."
-        )
+        bound = money(each["lower_bound"] / each["days"], currency)
+        sentences.append(f"By the bound of {name}, {who} cost less than {bound} a day.")
     return sentences

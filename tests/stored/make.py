@@ -154,10 +154,37 @@ def results():
     )
 
 
+def district():
+    (folder := HERE / "district_v1").mkdir()
+    days = _made_up_days()
+    columns = {
+        "load_kw": days.actual.load_kw[0],
+        "pv_kw": days.actual.pv_kw[0].round(2),
+        "carbon_kg_per_kwh": 0.3,
+    }
+    pd.DataFrame(columns, days.times.rename("time")).to_csv(folder / "data.csv")
+    (folder / "district.toml").write_text(
+        'format = 1\ncarbon = "data.csv"\n\n[objective]\ncarbon_price_per_kg = 0.1\n\n[grid]\nimport_limit_kw = 3.0\n\n'
+        '[[homes]]\nname = "corner"\nhome = "solarhome"\ndata = ["data.csv"]\noptions = "--stamps start"\n\n'
+        '[[homes]]\nhome = "solarhome"\ncount = 2\n',
+        encoding="utf-8",
+    )
+    results = mg.compare_district(folder / "district.toml", "heuristic,oracle", history=1)
+    results.run["district"] = "district.toml"
+    results.save(folder / "results")
+
+
 def run():
     (HERE / "run_v1").mkdir()
     mg.backtest(_made_up_days(), "auto", history=1, baseline=False, store=HERE / "run_v1")
 
 
 if __name__ == "__main__":
-    {"home": home, "policy": policy, "results": results, "run": run, "surface": surface}[sys.argv[1]]()
+    {
+        "home": home,
+        "policy": policy,
+        "results": results,
+        "run": run,
+        "district": district,
+        "surface": surface,
+    }[sys.argv[1]]()

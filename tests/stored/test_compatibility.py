@@ -61,6 +61,15 @@ def test_stored_results_open_whole_and_give_their_report(kind, tmp_path):
     assert "heuristic" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_stored_district_and_its_results_open(tmp_path):
+    stored = mg.load_results(HERE / "district_v1" / "results")
+    now = mg.compare_district(HERE / "district_v1" / "district.toml", "heuristic,oracle", history=1)
+    assert set(stored.summary) <= set(now.summary)
+    assert list(now.summary["objective"]) == pytest.approx(list(stored.summary["objective"]), abs=1e-4)
+    mg.write_report(stored, tmp_path / "report.html")
+    assert "Summed flow" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_results_still_have_every_stored_column():
     stored = mg.load_results(HERE / "results_v1" / "compare")
     now = mg.compare("heuristic,sddp:iterations=5:name=sddp,oracle", stored_day())

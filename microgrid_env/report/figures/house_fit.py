@@ -30,7 +30,7 @@ def _require_test(results: Results) -> None:
 
 def _date_axis(axes: Axes) -> None:
     locator = AutoDateLocator(minticks=3, maxticks=7)
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     axes.set_xlabel("Date (UTC)")
     axes.margins(x=0)
 
