@@ -19,7 +19,7 @@ class PricedHome(SDDPAgent):
     """The step's own price can be changed when deciding. What it leaves keeps the value that it learnt."""
 
     def begin_at(self, step: int, own_price: np.ndarray) -> None:
-        """Its problem begins at this step. When deciding, import costs `own_price` more than the step's price."""
+        """Its problem begins at this step. When deciding, import costs `own_price` on top."""
         self._first_step, self._own_price = step, own_price
 
     def power_kw(self, obs: np.ndarray, price: float | None = None) -> np.ndarray:

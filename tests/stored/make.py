@@ -164,7 +164,8 @@ def district():
     }
     pd.DataFrame(columns, days.times.rename("time")).to_csv(folder / "data.csv")
     (folder / "district.toml").write_text(
-        'format = 1\ncarbon = "data.csv"\n\n[objective]\ncarbon_price_per_kg = 0.1\n\n[grid]\nimport_limit_kw = 3.0\n\n'
+        'format = 1\ncarbon = "data.csv"\n\n[objective]\ncarbon_price_per_kg = 0.1\n\n'
+        "[grid]\nimport_limit_kw = 3.0\n\n"
         '[[homes]]\nname = "corner"\nhome = "solarhome"\ndata = ["data.csv"]\noptions = "--stamps start"\n\n'
         '[[homes]]\nhome = "solarhome"\ncount = 2\n',
         encoding="utf-8",
