@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from microgrid_env.fitting.log import HEAT, WHAT_TO_LOG, Log
+from microgrid_env.fitting.log import HEAT, WHAT_TO_LOG, WINDOW_GAIN, Log
 from microgrid_env.fitting.predicting import Origins
 from microgrid_env.fitting.searching import Fitted, origins_of
 
@@ -22,19 +22,28 @@ def held_out(log: Log, first_hour: int) -> Origins:
     return Origins(log, every.hours[every.is_reached[:, -1] & (every.age_hours >= SETTLING_HOURS)])
 
 
-def heat_loss_range_w_per_k(fitted: Fitted, log: Log) -> tuple[float, float]:
-    """A jackknife on the logarithm. It leaves out days at a time, as neighbouring errors are alike.
+def _sampling_margin(fitted: Fitted, origins: Origins) -> float:
+    """A jackknife on the logarithm. It leaves out days at a time, as neighbouring errors are alike."""
+    fits = [fitted.refitted(replace(origins, left_out=block))[1] for block in origins.log.parts(BLOCKS)]
+    variance = (BLOCKS - 1) * np.log([fit.heat_loss_w_per_k for fit in fits]).var()
+    return stdtrit(BLOCKS - 1, (1 + CONFIDENCE) / 2) * np.sqrt(variance)
 
-    A prediction is left out if it ends in the block, so that each measured temperature is in one block.
-    """
+
+def _sun_margin(fitted: Fitted, origins: Origins) -> float:
+    """Ri : Rs is only assumed, and it shares the sun between wall and room. So refit at half and twice it."""
+    if not origins.log.means[WINDOW_GAIN]:
+        return 0.0
+    given, shifts = fitted.shape.given, []
+    for factor in (0.5, 2.0):
+        other = given.replace(indoor_surface_k_per_kw=factor * given.indoor_surface_k_per_kw)
+        _, fit = replace(fitted, shape=replace(fitted.shape, given=other)).refitted(origins)
+        shifts.append(abs(np.log(fit.heat_loss_w_per_k / fitted.heat_loss_w_per_k)))
+    return max(shifts)
+
+
+def heat_loss_range_w_per_k(fitted: Fitted, log: Log) -> tuple[float, float]:
     origins = origins_of(log)
-    logs = np.log(
-        [
-            fitted.refitted(replace(origins, left_out=block))[1].heat_loss_w_per_k
-            for block in log.parts(BLOCKS)
-        ]
-    )
-    factor = np.exp(stdtrit(BLOCKS - 1, (1 + CONFIDENCE) / 2) * np.sqrt((BLOCKS - 1) * logs.var()))
+    factor = np.exp(np.hypot(_sampling_margin(fitted, origins), _sun_margin(fitted, origins)))
     return fitted.heat_loss_w_per_k / factor, fitted.heat_loss_w_per_k * factor
 
 
