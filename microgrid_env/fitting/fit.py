@@ -149,8 +149,9 @@ def fit_house(
 
     progress("testing on the last third", 0.1)
     parts = log.parts(3)
-    origins = trust.held_out(log, parts[-1].start)
-    predicted_c = _tested(log, home, origins, parts[-1].start)
+    first_tested = min(parts[-1].start, parts[-1].stop - HORIZON_HOURS)  # Three days leave just one to test.
+    origins = trust.held_out(log, first_tested)
+    predicted_c = _tested(log, home, origins, first_tested)
     rmse_k = {
         name: np.sqrt(pd.DataFrame((values - origins.measured_c) ** 2).mean()).tolist()
         for name, values in predicted_c.items()
@@ -174,6 +175,11 @@ def fit_house(
     }
     thirds = [_third(log, hours, fits["two-node"]) for hours in parts]
     fitted_home, warnings = _fitted_home(fits["two-node"], log, notes), trust.warnings_of(log, rows, thirds)
+    if fits["two-node"].is_at_a_limit:
+        warnings["the limit"] = (
+            "The heat loss ended at a limit of the search, so neither it nor its range means anything. Check "
+            "that heat_kw is what heats this room, and that the files' clocks agree."
+        )
     run = {
         "data": [str(path) for path in paths],
         "read_options": {key: str(value) for key, value in vars(options or ReadOptions()).items() if value},

@@ -47,6 +47,10 @@ class Fitted:
     def heat_loss_w_per_k(self) -> float:
         return 1000 * self.shape.house(self.numbers).heat_loss_kw_per_k
 
+    @property
+    def is_at_a_limit(self) -> bool:
+        return bool(min(self.numbers[0] - self.shape.low[0], self.shape.high[0] - self.numbers[0]) < 0.05)
+
     def on(self, log: Log) -> Predictor:
         hour = hour_of(self.shape.house(self.numbers), self.home)
         factors = np.tile([1.0, *self.shape.sun_factors(self.numbers), 1.0], log.inputs.shape[1])

@@ -151,8 +151,8 @@ GLOSSARY = {
         "one-node": "A house with one temperature and one heat capacity.",
         "two-node": "The house in the file, with a temperature for the room and one for the wall.",
         "heat loss": "The steady heat that keeps the room one degree above the outdoors.",
-        "95% range": "From six more fits, each without a sixth of the log. It does not cover a wrong meter "
-        "or COP, nor heat that was not logged.",
+        "95% range": "From more fits, each without a sixth of the log or with the sun shared otherwise "
+        "between wall and room. It does not cover a wrong meter or COP, nor heat that was not logged.",
         "heated": "The share of the hours in which the heating ran.",
     },
     "size": {

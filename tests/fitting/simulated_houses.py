@@ -84,5 +84,6 @@ if __name__ == "__main__":
     loss, low, high = np.transpose(found)
     print(f"Error: mean {loss.mean() - 1:+.2%}, worst {np.abs(loss - 1).max():.2%}.")
     print(
-        f"The range, typically ±{np.median(high / loss) - 1:.2%}, held {np.sum((low < 1) & (high > 1))} of {houses}."
+        f"The range, typically ±{np.median(high / loss) - 1:.2%}, "
+        f"held {np.sum((low < 1) & (high > 1))} of {houses}."
     )

@@ -71,7 +71,8 @@ def test_only_an_unedited_fit_is_replaced(fitted, tmp_path):
     fit.save(path)
     fit.save(path)
     assert mg.load_home(path) == fit.home
-    assert "Kept from the given home" in (text := path.read_text(encoding="utf-8"))
+    text = path.read_text(encoding="utf-8")
+    assert "Kept from the given home" in text
     path.write_text(text.replace("peak_kw = 6.0", "peak_kw = 7.0"), encoding="utf-8")
     with pytest.raises(mg.InputError, match="may hold your edits"):
         fit.save(path)
