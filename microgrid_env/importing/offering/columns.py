@@ -2,17 +2,26 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, product
 
 from microgrid_env.importing.choices import UNSAFE_IN_QUOTES, Choice, ColumnError, DoubtError
 from microgrid_env.importing.messages import one_line, quote
+from microgrid_env.importing.offering.captions import caption_of, meanings_past_prefix
 from microgrid_env.importing.offering.families import FLOWS, Family, families_of
 from microgrid_env.importing.offering.meanings import Plan, plans_for
 from microgrid_env.importing.offering.trials import MOST_LINES
 from microgrid_env.importing.offering.units import is_price, other_units, power_units, title_unit
 from microgrid_env.importing.quantities.candidates import Candidate
-from microgrid_env.importing.quantities.catalogue import GRID, POWERS, QUANTITIES, parse_unit, split_header
+from microgrid_env.importing.quantities.catalogue import (
+    GRID,
+    POWERS,
+    PRICES,
+    QUANTITIES,
+    parse_unit,
+    split_header,
+)
 from microgrid_env.importing.quantities.channels import (
     Channel,
     described,
@@ -22,6 +31,7 @@ from microgrid_env.importing.quantities.channels import (
 )
 from microgrid_env.importing.quantities.column_option import Naming, entry_text
 from microgrid_env.importing.quantities.courses import course_of, take_turns
+from microgrid_env.importing.quantities.hints import hint_in
 from microgrid_env.importing.sources.catalogue import Source
 from microgrid_env.importing.tables.cells import key, same_name
 from microgrid_env.importing.tables.table import Table
@@ -52,6 +62,12 @@ def require_nothing_missed(
                 f"{table.path}: {quote(other.header)} seems to matter, but is not understood. If it "
                 'does not, name it with "=ignore".'
             )
+        is_left_out = hint.is_controlled and read & {"load_kw", "import_kw", GRID}
+        if is_left_out and course_of(other).flow.any() and not _is_counted(other, candidates):
+            raise ColumnError(
+                f"{table.path}: {quote(other.header)} has a meter of its own, and adds to what the home "
+                'draws. To leave it out, name it with "=ignore".'
+            )
         for channel in channels:
             own = channel.candidate
             is_alike = (own.hint.meaning, own.hint.stem, own.stated_unit) == (
@@ -65,6 +81,13 @@ def require_nothing_missed(
                     f"{table.path}: {channel.name} takes turns with {quote(other.header)}, and is only a "
                     'part of the whole without it. If that is meant, name the other with "=ignore".'
                 )
+
+
+def _is_counted(controlled: Candidate, candidates: list[Candidate]) -> bool:
+    """Whether a column of totals holds this controlled load already."""
+    usable = [each for each in candidates[:_MOST_CANDIDATES] if each.has_numbers and not each.hint.is_foreign]
+    meanings = {each: each.hint.meaning for each in usable}
+    return not any(controlled in family.members for family in families_of(meanings, set()))
 
 
 def _is_in(candidate: Candidate, channels: list[Channel]) -> bool:
@@ -82,6 +105,14 @@ def _wanted_meanings(read: set[str], is_alone: bool) -> set[str]:
 
 def _is_a_homes(candidate: Candidate) -> bool:
     return bool(course_of(candidate).flow.any() and power_units([candidate], "load_kw", [], "", ""))
+
+
+def _bills_production(table: Table) -> bool:
+    """A supplier puts a cost on what is fed in, and knows nothing of the rest of the PV."""
+    return any(
+        hint_in(header).meaning == "production" and re.search("cost|kost", key(header))
+        for header in table.headers
+    )
 
 
 def column_doubt(
@@ -113,23 +144,42 @@ class _Offer:
 
     def choices(self) -> Iterator[Choice]:
         plans = plans_for(self._families(with_inner=False), is_a_meters_file(self.table))
+        if _bills_production(self.table):
+            plans.sort(key=lambda plan: all(column != "export_kw" for _, column in plan))
         for plan in plans or plans_for(self._families(with_inner=True), is_meter=False):
-            yield from self._with_units(plan)
+            if not any(self._overrules_the_user(family, column) for family, column in plan):
+                yield from self._with_units(plan)
+
+    def _overrules_the_user(self, family: Family, column: str) -> bool:
+        named = {self.namings[each].column for each in family.members if each in self.namings}
+        return column == "load_kw" and "import_kw" in named
+
+    @cached_property
+    def _usable(self) -> list[Candidate]:
+        usable = [c for c in self.candidates if c.has_numbers and len(course_of(c).values) > 1]
+        return usable[:_MOST_CANDIDATES]
+
+    @cached_property
+    def _past_prefix(self) -> dict[Candidate, str]:
+        return meanings_past_prefix(self._usable)
 
     def _settled(self, candidate: Candidate) -> str | None:
         naming = self.namings.get(candidate)
         return naming.column if naming else described(candidate, self.table, self.source)[0]
 
     def _families(self, *, with_inner: bool) -> list[Family]:
-        usable = [c for c in self.candidates if c.has_numbers and len(course_of(c).values) > 1]
-        usable = usable[:_MOST_CANDIDATES]
-        settled = {c: column for c in usable if (column := self._settled(c))}
+        settled = {c: column for c in self._usable if (column := self._settled(c))}
         meanings = {}
-        for each in usable:
+        for each in self._usable:
             if each in settled:
                 meanings[each] = self._meaning_of_settled(each, settled[each])
             elif each not in self.namings and (meaning := self._hinted(each, with_inner)) is not None:
                 meanings[each] = meaning
+        # With PV on one phase, only that one runs both ways.
+        net = {c.hint.stem for c, meaning in meanings.items() if meaning == GRID and c.hint.part}
+        for each in meanings.keys() - settled.keys():
+            if each.hint.part and each.hint.stem in net:
+                meanings[each] = GRID
         # A tariff that the user left out goes with the one that was named.
         named = {(c.hint.meaning, c.hint.stem): meanings[c] for c in settled if c in self.namings}
         for each in meanings.keys() - self.namings.keys():
@@ -157,12 +207,14 @@ class _Offer:
         hint, course = candidate.hint, course_of(candidate)
         if self.source.columns is not None or hint.is_foreign or (hint.is_inner and not with_inner):
             return None
-        unit = candidate.stated_unit or title_unit(self.table)
+        caption = caption_of(self.table, candidate.header)
+        hint = replace(hint, meaning=self._past_prefix.get(candidate, hint.meaning) or caption.meaning)
+        unit = candidate.stated_unit or caption.unit or title_unit(self.table)
         if is_price(unit):
             return hint.meaning if hint.meaning.endswith("price") else "import_price"
         if hint.meaning not in FLOWS:
             return hint.meaning
-        if len(unit) > 1 and not parse_unit(unit, "load_kw"):
+        if (len(unit) > 1 or unit == caption.unit != "") and not parse_unit(unit, "load_kw"):
             return None
         if not hint.meaning and not unit and (course.is_constant or re.search("temp|^t$", hint.stem)):
             return None
@@ -172,6 +224,7 @@ class _Offer:
         return GRID if is_net else hint.meaning
 
     def _with_units(self, plan: Plan) -> Iterator[Choice]:
+        plan = [(part, column) for family, column in plan for part in family.by_unit()]
         beside = [each for family, column in plan if column in (*POWERS, GRID) for each in family.members]
         units = [self._units(family, column, beside) for family, column in plan]
         kept = [(pair, own) for pair, own in zip(plan, units, strict=True) if own]
@@ -201,12 +254,17 @@ class _Offer:
         usual = described(first, self.table, self.source)[1]
         if usual and not is_questioned:
             return [usual]
+        captioned = "" if first.stated_unit else caption_of(self.table, first.header).unit
         if column in (*POWERS, GRID):
             kind = "mean" if self.source.stamps == "state" else "energy" * is_a_meters_file(self.table)
-            return power_units(family.members, column, beside, title, kind)
+            return power_units(family.members, column, beside, captioned or title, kind)
+        if captioned and column not in PRICES:
+            return [captioned] if parse_unit(captioned, column) else []
         is_tidy = key(first.header) == column and not is_questioned
         return (
-            [""] if is_tidy else other_units(first, column, title, not is_questioned or first in self.namings)
+            [""]
+            if is_tidy
+            else other_units(first, column, captioned or title, not is_questioned or first in self.namings)
         )
 
     def _choice(self, entries: dict[Candidate, tuple[str, str]]) -> Choice:

@@ -5,12 +5,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from microgrid_env.importing.quantities.candidates import Candidate
 from microgrid_env.importing.quantities.catalogue import GRID, POWERS
 from microgrid_env.importing.quantities.courses import Course, course_of, take_turns, whole_among
+from microgrid_env.importing.tables.cells import spaced_key
+from microgrid_env.importing.times.parsing import HOUR
 
 FLOWS = (*POWERS, GRID, "consumption", "production", "")
+_DRAWN = ("import_kw", GRID, "consumption", "load_kw", "")  # What a controlled load adds to, by preference.
+_MOST_PARTS = 10
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,20 @@ class Family:
         time_ms, places = np.unique(np.concatenate([each.time_ms for each in courses]), return_inverse=True)
         return Course(time_ms, np.bincount(places, np.concatenate([each.flow for each in courses])))
 
+    @cached_property
+    def hourly(self) -> pd.Series:
+        """The size of the flow in each hour, without controlled loads, which take no notice of the sun."""
+        courses = [course_of(each) for each in self.members if not each.hint.is_controlled] or [self.course]
+        flows = pd.concat([pd.Series(each.flow, each.time_ms // HOUR) for each in courses])
+        return flows.groupby(level=0).sum().abs()
+
+    def by_unit(self) -> list["Family"]:
+        """Itself, or apart from it the controlled loads that state another unit."""
+        unit = self.members[0].stated_unit
+        apart = [each for each in self.members if each.hint.is_controlled and each.stated_unit != unit]
+        rest = tuple(each for each in self.members if each not in apart)
+        return [replace(self, members=members) for members in (rest, *((each,) for each in apart))]
+
     @property
     def rank(self) -> tuple[bool, bool, int, float]:
         """Among families with one meaning, the least is the likeliest: plainest in name, and finest."""
@@ -37,6 +56,35 @@ class Family:
 
 
 def families_of(meanings: dict[Candidate, str], settled: set[Candidate]) -> list[Family]:
+    controlled = [each for each, meaning in meanings.items() if each.hint.is_controlled and meaning in _DRAWN]
+    general = {each: meaning for each, meaning in meanings.items() if each not in controlled}
+    families = _grouped(general, settled)
+    if not controlled:
+        return families
+    drawn = ([f for f in families if f.meaning == m and not f.course.rests_at_night] for m in _DRAWN)
+    hosts = next(filter(None, drawn), None)
+    if not hosts:
+        return [*families, Family(tuple(controlled), meanings[controlled[0]], controlled[0] in settled)]
+    others = [each for each in general if general[each] in _DRAWN][:_MOST_PARTS]
+    if whole := next((each for each in others if _is_sum(each, others, controlled)), None):
+        rest = [f for f in families if f not in hosts and whole not in f.members]
+        return [Family((whole,), hosts[0].meaning, whole in settled), *rest]
+    return [replace(f, members=(*f.members, *controlled)) if f in hosts else f for f in families]
+
+
+def _is_sum(whole: Candidate, general: list[Candidate], controlled: list[Candidate]) -> bool:
+    """Whether a column holds the controlled loads already: as a total by its name, or by its values."""
+    if "total" in spaced_key(whole.header).split("_") and not whole.hint.part:
+        own, *parts = (Family((each,), "", is_settled=False).hourly for each in (whole, *controlled))
+        if all(own.sub(part).min() >= 0 for part in parts):
+            return True
+    others = [each for each in general if each is not whole]
+    return any(
+        whole_among([whole, *parts, *controlled]) is whole for parts in (others, *([each] for each in others))
+    )
+
+
+def _grouped(meanings: dict[Candidate, str], settled: set[Candidate]) -> list[Family]:
     groups = defaultdict(list)
     for candidate, meaning in meanings.items():
         is_register = course_of(candidate).is_register or course_of(candidate).is_constant

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from itertools import islice, product
 
+import numpy as np
+
 from microgrid_env.importing.offering.families import FLOWS, Family
 from microgrid_env.importing.offering.trials import MOST_LINES
 from microgrid_env.importing.quantities.candidates import Candidate
@@ -11,6 +13,7 @@ from microgrid_env.importing.quantities.catalogue import GRID, PRICES, currency_
 Plan = list[tuple[Family, str]]  # Families, each with the tidy column that it is read as.
 
 _MOST_IDLE_SHARE = 0.1  # A home always uses something, where its meter often rests.
+_MOST_OVERLAP = 0.15  # Import and export meet only in the hours in which the flow turns.
 
 
 def plans_for(families: list[Family], is_meter: bool) -> list[Plan]:
@@ -80,6 +83,50 @@ def _is_plain(families: list[Family]) -> bool:
 
 
 def _named_plans(pick: dict[str, Family], is_meter: bool) -> list[Plan]:
+    """By the words, but a flow that goes on in full sun is more likely the load than the import."""
+    plans = _plans_by_words(dict(pick), is_meter)
+    drawn = [meaning for meaning in ("consumption", "import_kw", "load_kw", GRID) if meaning in pick]
+    sunny = next((meaning for meaning in ("pv_kw", "production") if meaning in pick), None)
+    if not sunny or drawn not in (["consumption"], ["import_kw"]):
+        return plans
+    used = pick[drawn[0]]
+    if not _goes_on_in_the_sun(used, pick[sunny]):
+        return plans
+    rest = [(own, column) for column, own in pick.items() if column not in (*drawn, sunny, "production")]
+    as_home = [(used, "load_kw"), (pick[sunny], "pv_kw"), *rest]
+    plans = [plan for plan in plans if set(plan) != set(as_home)]
+    # Beside a small array, a column that calls itself the import may well be that.
+    return [*plans, as_home] if used.members[0].hint.meaning == "import_kw" else [as_home, *plans]
+
+
+def _goes_on_in_the_sun(used: Family, sunny: Family) -> bool:
+    flow, sun = used.hourly.align(sunny.hourly, join="inner")
+    shines = sun > 0.02 * sun.max()
+    # Even in winter PV runs for a fifth of the day, where an export may be rare.
+    return bool(shines.mean() > 0.2 and (flow[shines] <= 0.05 * flow.median()).mean() < 0.05)
+
+
+def _overlap(drawn: Family, fed: Family) -> float:
+    """The share of the smaller flow that meets the other. 1 unless one or the other nearly always runs."""
+    first, second = drawn.hourly.align(fed.hourly, fill_value=0)
+    if drawn.course.has_both_signs or ((first > 0) | (second > 0)).mean() < 0.8 or not first.any():
+        return 1
+    return float(np.minimum(first, second).sum() / min(first.sum(), second.sum()))
+
+
+def _meter_pairs(families: list[Family], sunny: list[Family]) -> list[Plan]:
+    """Import and export exclude each other."""
+    others = [family for family in families if family not in sunny]
+    overlaps = {pair: _overlap(*pair) for pair in product(others[:MOST_LINES], sunny[:MOST_LINES])}
+    least = min(overlaps.values(), default=1)
+    return [
+        [(drawn, "import_kw"), (fed, "export_kw")]
+        for (drawn, fed), overlap in overlaps.items()
+        if overlap <= min(_MOST_OVERLAP, 1.2 * least)
+    ]
+
+
+def _plans_by_words(pick: dict[str, Family], is_meter: bool) -> list[Plan]:
     """A meter's consumption and production are import and export. An inverter's are load and PV."""
     used, made = pick.pop("consumption", None), pick.pop("production", None)
     if GRID in pick and "import_kw" in pick and "export_kw" in pick:
@@ -113,7 +160,8 @@ def _unnamed_plans(families: list[Family], is_meter: bool) -> list[Plan]:
         other = next(family for family in families if family is not sunny[0])
         meaning = GRID if other.course.has_both_signs else "consumption"
         return _named_plans({meaning: other, "production": sunny[0]}, is_meter)
-    plans = []
+    if plans := _meter_pairs(families, sunny):
+        return plans
     for family in families:
         meaning = GRID if family.course.has_both_signs else "production" if family in sunny else "consumption"
         plans += _named_plans({meaning: family}, is_meter)

@@ -25,6 +25,7 @@ from microgrid_env.importing.quantities.plausibility import MOST_KW, unit_name
 from microgrid_env.importing.tables.table import Table
 
 _HIGHEST_PEAK_KW = 40  # A home's peak lies between a thousandth of this and this.
+_USUAL_PRICE_PER_KWH = 0.15  # Between wholesale and retail, in euros, dollars or pounds.
 _TITLE_UNIT = re.compile(r"(?:\bin |\(|\[|(?:units?|uom|einheit|eenheid|unit.)\W+)([^\s,()\[\]]*wh?)\b", re.I)
 
 
@@ -126,4 +127,8 @@ def _price_units(candidate: Candidate, title: str, high: float) -> list[str]:
     if currency := currency_named(candidate.header):
         return [unit_by_size(currency, candidate.numbers)]
     ranges = {"per-kWh": (0, 8), "ct/kWh": (2, 150), "per-MWh": (20, np.inf)}
-    return [unit for unit, (least, most) in ranges.items() if least <= high < most]
+    units = [unit for unit, (least, most) in ranges.items() if least <= high < most]
+    sizes = np.abs(course_of(candidate).values)
+    usual = np.median(sizes[sizes > 0]) if sizes.any() else _USUAL_PRICE_PER_KWH
+    factors = {"per-kWh": 1, "ct/kWh": 1e-2, "per-MWh": 1e-3}
+    return sorted(units, key=lambda unit: abs(np.log(usual * factors[unit] / _USUAL_PRICE_PER_KWH)))

@@ -45,9 +45,9 @@ class Unit:
 
 _POWER_UNITS = {
     **dict.fromkeys(["w", "watt", "watts"], Unit(1e-3)),
-    "kw": Unit(),
+    **dict.fromkeys(["kw", "kwatts"], Unit()),
     "wh": Unit(1e-3, "energy"),
-    "kwh": Unit(1, "energy"),
+    **dict.fromkeys(["kwh", "kwhs", "kwhr", "kwhrs"], Unit(1, "energy")),
     "mwh": Unit(1e3, "energy"),
     "whregister": Unit(1e-3, "register"),
     "kwhregister": Unit(1, "register"),
@@ -58,6 +58,9 @@ _IRRADIANCE_UNITS = {
     "kwm2": Unit(1e3),
     "whm2": Unit(1, "energy"),
     "kwhm2": Unit(1e3, "energy"),
+    "jcm2": Unit(1e4 / 3600, "energy"),
+    "kjm2": Unit(1e3 / 3600, "energy"),
+    "mjm2": Unit(1e6 / 3600, "energy"),
 }
 _TEMPERATURE_UNITS = {
     **dict.fromkeys(["c", "degc", "celsius"], Unit()),

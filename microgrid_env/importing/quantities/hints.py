@@ -27,7 +27,7 @@ _FOREIGN = _words(
 # A part of the home, or a flow inside it, which is neither its load nor its meter.
 _INNER = _words(
     r"batter|akku|<accu>|charg(e|er|ed|ing)>|heat ?pump|warmtepomp|warmepumpe|<(ev|car|wallbox|boiler)>"
-    r"|divert|<self|eigen|<direct(ly)? (con|us)|direkt|autoconsum|autoconsom|<limit|forecast|<dc>|<string"
+    r"|divert|<self|eigen|<direct(ly)? (con|us)|direkt|autocons|<limit|forecast|<dc>|<string"
     r"|<(pv|solar) to (home|house|load)|(consumed|from) (pv|solar)"
     r"|<(module|cell|inverter|indoor|inside|room) temp"
     r"|clear ?sky|clrsky|<etrn?>|<stored>"
@@ -43,7 +43,7 @@ _MEANINGS = {
     "dhi_wm2": _words(r"<dhi>|diffus|sw diff"),
     "dni_wm2": _words(r"<dni>|<bni>|direct normal|beam irrad"),
     "poa_wm2": _words(r"<poa>|<gti>|plane of array|tilted"),
-    "ghi_wm2": _words(r"<ghi>|global ?(hor|rad|irr|strahl|stral)|<sw dwn|shortwave|solar ?(rad|irr)"),
+    "ghi_wm2": _words(r"<ghi>|globale? ?(hor|rad|irr|strahl|stral)|<sw dwn|shortwave|solar ?(rad|irr)"),
     "wind_ms": _words(r"wind ?(speed|snelheid|geschw)|<wspd>|<ws ?10m>"),
     "outdoor_c": _words(
         r"(out(door|side)|ambient|air|buiten|aussen|luft|ude|ute) ?temp|<t2m>|<tamb>|dry ?bulb"
@@ -69,6 +69,8 @@ _TARIFF = _words(
     r"|piek|dag|nacht|tag|jour|nuit|ht|nt|hp|hc|heures (pleines|creuses)|controlled load|[tfp][1-6]"
     r"|(tariff?|tarief|rate) ?\d?)>"
 )
+# A circuit with a meter of its own, such as a water heater's. The general meter does not count it.
+_CONTROLLED = _words(r"<(controll?ed ?load|dedicated circuit|cl ?[12])(?![a-z])")
 _PHASE = _words(r"<(l[123]|(phase|fase) ?[123abc]|[abc]$|^[abc])>")
 # "Grid to home" and "Grid to battery" add up to the import.
 _GRID_SHARE = re.compile(
@@ -95,6 +97,7 @@ class Hint:
         kind: "energy" or "mean", where a word says which.
         is_foreign: It is no series that a home has, such as a cost or a voltage.
         is_inner: It concerns one appliance, or a flow inside the home.
+        is_controlled: It is a controlled load, which adds to the general import.
     """
 
     meaning: str = ""
@@ -103,6 +106,7 @@ class Hint:
     kind: str = ""
     is_foreign: bool = False
     is_inner: bool = False
+    is_controlled: bool = False
 
 
 @lru_cache(maxsize=4096)
@@ -126,7 +130,7 @@ def hint_in(name: str) -> Hint:
     if is_price:
         meaning = "export_price" if _MEANINGS["export_kw"].search(words) else "import_price"
     else:
-        plain = words.replace("controlled load", "import")
+        plain = _CONTROLLED.sub("import ", words)
         meaning = next((each for each, pattern in _MEANINGS.items() if pattern.search(plain)), "")
     is_energy = _ENERGY.search(words) or meaning in ("consumption", "import_kw", "export_kw")
     foreign = _FOREIGN.search(re.sub(r"hot water|\d+ ?min\b", "", words))
@@ -137,6 +141,7 @@ def hint_in(name: str) -> Hint:
         "mean" if _POWER.search(words) else "energy" if is_energy else "",
         is_foreign=bool(foreign and not (is_price_unit(unit) and foreign[0] in ("cost", "kost"))),
         is_inner=bool(_INNER.search(words)),
+        is_controlled=meaning == "import_kw" and bool(_CONTROLLED.search(words)),
     )
 
 

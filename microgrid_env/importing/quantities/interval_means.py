@@ -80,11 +80,13 @@ def _without_repeats(
         merged = values[np.r_[firsts[1:], len(values)] - 1]
     elif differing.any():
         rows = placed.rows[group == differing.argmax()]
+        is_midnight = times.stamps.wall_ms[rows[0]] % DAY == 0
+        total = " If one of them is a day's total, delete such rows." * bool(is_midnight)
         raise InputError(
             f"{timing.path}, lines {' and '.join(map(str, sorted(times.lines[rows])[:3]))}: different values "
-            f"for {show_time(times.stamps.wall_ms[rows[0]])}. If the clock went back then, give its zone "
-            "with --timezone, such as Europe/Paris. Otherwise keep one row for each time, and one meter in "
-            "each file."
+            f"for {show_time(times.stamps.wall_ms[rows[0]])}.{total} If the clock went back then, give its "
+            "zone with --timezone, such as Europe/Paris. Otherwise keep one row for each time, and one meter "
+            "in each file."
         )
     first_line = times.lines[placed.rows[~is_first]].min()
     notes.append(f"Left out {counted((~is_first).sum(), 'repeated row')}, the first at line {first_line}.")

@@ -49,9 +49,9 @@ def _frame(tracks: list[Track], path: Path, notes: list[str]) -> tuple[pd.DataFr
         if track.channel.unit.kind == "register":
             intervals = _to_whole_steps(intervals, grid, notes)
         means = resample(intervals, grid)
-        parts = _import_and_export(means, notes) if column == GRID else {column: means}
-        for name, values in parts.items():
-            columns[name] = columns.get(name, 0.0) + track.channel.weight * values
+        columns[column] = columns.get(column, 0.0) + track.channel.weight * means
+    if GRID in columns:  # A meter nets its phases before it tells import from export.
+        columns |= _import_and_export(columns.pop(GRID), notes)
     frame = pd.DataFrame({name: columns[name] for name in TIDY_COLUMNS if name in columns}, index=grid.index)
     notes += [
         f"{name} has no whole step of values, and is left out." for name in frame if frame[name].isna().all()

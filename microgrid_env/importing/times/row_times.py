@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
-from microgrid_env.importing.messages import counted, quote
+from microgrid_env.importing.messages import quote
 from microgrid_env.importing.options import ReadOptions
 from microgrid_env.importing.quantities.catalogue import split_header
 from microgrid_env.importing.quantities.hints import hint_in
 from microgrid_env.importing.sources.catalogue import Source
 from microgrid_env.importing.tables.cells import HOUR_RANGE, is_clock, key
-from microgrid_env.importing.tables.decimals import numbers_or_nan
 from microgrid_env.importing.tables.table import Table
-from microgrid_env.importing.times.columns import TimeColumns, find_time_columns, holds_clocks
+from microgrid_env.importing.times.columns import find_time_columns, holds_clocks
 from microgrid_env.importing.times.counted import find_count
 from microgrid_env.importing.times.extent import require_times_of_day
 from microgrid_env.importing.times.parsing import (
@@ -31,6 +30,7 @@ from microgrid_env.importing.times.parsing import (
     split_stamps,
 )
 from microgrid_env.importing.times.stated_zone import row_offsets_ms, zone_column, zone_in
+from microgrid_env.importing.times.totals import without_day_totals, without_rows, without_unstamped_totals
 
 _RANGE = re.compile(r"(.*\d:\d\d.*?)(?:\s+(?:-|to)\s+|\s*[–—]\s*|/(?=\d{4}-))(\d.*\d:\d\d.*|\d\d?:\d\d.*)")
 _TIGHT_RANGE = re.compile(r"(.* \d\d?:\d\d)-(\d\d?:\d\d)")
@@ -64,7 +64,8 @@ def read_times(
 ) -> tuple[Table, RowTimes]:
     """The table without its rows of totals, and the times of the rows that are left."""
     columns = find_time_columns(table, source.time_columns, options.time_columns, notes)
-    table = _without_unstamped_totals(table, columns, notes)
+    table = without_unstamped_totals(table, columns, notes)
+    table = without_day_totals(table, columns, notes)
     header = " ".join(table.headers[i] for i in columns.opening)
     cells, since_midnight_ms = _stamp_cells(table, columns.opening)
     end_cells = _stamp_cells(table, columns.closing)[0] if columns.closing else None
@@ -97,31 +98,6 @@ def _has_only_prices(table: Table) -> bool:
     return not has_energy and any(hint.meaning.endswith("price") for hint in hints)
 
 
-def _without_unstamped_totals(table: Table, columns: TimeColumns, notes: list[str]) -> Table:
-    """Rows with no time are totals if they stand above or below all the others, or add up those before."""
-    unstamped = np.ones(len(table.cells), bool)
-    for position in columns.opening:
-        unstamped &= table.column(position).to_numpy() == ""
-    if not unstamped.any() or unstamped.all():
-        return table
-    inner = np.maximum.accumulate(~unstamped) & np.maximum.accumulate(~unstamped[::-1])[::-1]
-    totals = unstamped & ~inner
-    if (unstamped & inner).any():
-        totals |= _subtotals(table, unstamped)
-    return _without(table, totals, "with no time, as totals", notes)
-
-
-def _subtotals(table: Table, unstamped: np.ndarray) -> np.ndarray:
-    sections = np.cumsum(unstamped) - unstamped
-    adds_up = np.zeros(len(unstamped), bool)
-    for position in range(len(table.headers)):
-        for mark in ".,":
-            values = numbers_or_nan(table.column(position), mark)
-            sums = np.bincount(sections, np.where(unstamped, 0, np.nan_to_num(values)))[sections]
-            adds_up |= np.isclose(values, sums, rtol=0.01) & (sums != 0)
-    return unstamped & adds_up & (np.bincount(sections)[sections] > 2)
-
-
 def _without_spanning_totals(table: Table, times: RowTimes, notes: list[str]) -> tuple[Table, RowTimes]:
     """Rows for a day or more are totals, where they span rows for an hour or less."""
     if times.ends is None:
@@ -132,15 +108,7 @@ def _without_spanning_totals(table: Table, times: RowTimes, notes: list[str]) ->
         return table, times
     short_ms = np.sort(start_ms[end_ms - start_ms <= 2 * HOUR])
     totals = is_long & (np.searchsorted(short_ms, end_ms) - np.searchsorted(short_ms, start_ms) > 1)
-    return _without(table, totals, "spanning shorter rows, as totals", notes), times[~totals]
-
-
-def _without(table: Table, rows: np.ndarray, reason: str, notes: list[str]) -> Table:
-    if not rows.any():
-        return table
-    first_line = table.cells.index[rows.argmax()]
-    notes.append(f"Left out {counted(rows.sum(), 'row')} {reason}, the first at line {first_line}.")
-    return replace(table, cells=table.cells[~rows])
+    return without_rows(table, totals, "spanning shorter rows, as totals", notes), times[~totals]
 
 
 def _stamp_cells(table: Table, positions: list[int]) -> tuple[pd.Series, np.ndarray | None]:

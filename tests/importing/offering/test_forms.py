@@ -1,5 +1,7 @@
 """One home's four days, written in many of the forms that exports take. Each must give them back."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,6 +63,20 @@ SPRING, AUTUMN, AUTUMN_Q = home("2024-03-29", 60), home("2024-10-25", 60), home(
 EUROPEAN = {"sep": ";", "decimal": ","}
 METER, HOME = {"import_kw": "drawn", "export_kw": "fed"}, {"load_kw": "load", "pv_kw": "pv"}
 PRICE = {"import_price": "price"}
+# A water heater on a meter of its own, which also runs at noon.
+HEATER = 0.9 * H["number"].isin([2, 3, 13])
+HEATED = H.assign(drawn=H["drawn"] + HEATER, load=H["load"] + HEATER)
+
+
+def with_day_totals(days, row, above=False):
+    """`row` is the form of a line, from its date, its time and its value."""
+    lines = []
+    for day, own in days.groupby("day"):
+        rows = [row(day, f"{time:%H:%M}", value) for time, value in own["load"].items()]
+        total = row(day, "", round(own["load"].sum(), 2))
+        lines += [total, *rows] if above else [*rows, total]
+    return "\n".join(lines) + "\n"
+
 
 # The home, its text, and the column that each series must equal.
 FORMS = {
@@ -416,7 +432,7 @@ FORMS = {
             day_rows(HALF["load"], clocks(30, 30), Postcode=2076, Kind="Consumption")
             + day_rows(HALF["pv"], clocks(30, 30), Postcode=2076, Kind="Solar")
         ),
-        {"import_kw": "load", "pv_kw": "pv"},
+        HOME,
     ),
     "a row for each day, by AM and PM": (
         H,
@@ -531,6 +547,103 @@ FORMS = {
         ),
         {"load_kw": "load"},
     ),
+    "a controlled load among the labels": (
+        HEATED,
+        text(
+            day_rows(H["drawn"], clocks(60), NMI=6000000001, Kind="Consumption")
+            + day_rows(HEATER, clocks(60), NMI=6000000001, Kind="Controlled Load Consumption")
+            + day_rows(H["fed"], clocks(60), NMI=6000000001, Kind="Generation")
+        ),
+        METER,
+    ),
+    **{
+        f"a controlled load beside {name}": (
+            HEATED,
+            text({"time": H["start"], **columns, "Export (kWh)": H["fed"]}),
+            METER,
+        )
+        for name, columns in {
+            "a plain import": {"Import (kWh)": H["drawn"], "Controlled load (Wh)": 1000 * HEATER},
+            "another": {"General (kWh)": H["drawn"], "CL1 (kWh)": HEATER / 3, "CL2 (kWh)": HEATER * 2 / 3},
+            "tariffs": {
+                "Peak (kWh)": H["drawn"] * H["peak"],
+                "Off-peak (kWh)": H["drawn"] * ~H["peak"],
+                "Controlled load (kWh)": HEATER,
+            },
+            "the total alone": {"Total import (kWh)": HEATED["drawn"], "Controlled load (kWh)": HEATER},
+            "the total": {
+                "General (kWh)": H["drawn"],
+                "Controlled load (kWh)": HEATER,
+                "Total import (kWh)": HEATED["drawn"],
+            },
+        }.items()
+    },
+    "a controlled load beside the consumption alone": (
+        HEATED,
+        text({"time": H["start"], "Consumption (kWh)": H["load"], "Controlled load (kWh)": HEATER}),
+        {"import_kw": "load"},
+    ),
+    "mains and circuits after the site's name": (
+        Q,
+        text(
+            {"time": Q["start"], "House-Mains_A (kWhs)": 0.6 * Q["load"]}
+            | {"House-Mains_B (kWhs)": 0.4 * Q["load"], "House-Oven (kWhs)": 0.1 * Q["load"]}
+        ),
+        {"import_kw": "load"},
+    ),
+    "mains of which one phase runs both ways": (
+        Q,
+        text({"time": Q["start"], "Mains A (kWh)": Q["load"] / 2 - Q["pv"], "Mains B (kWh)": Q["load"] / 2}),
+        METER,
+    ),
+    "mains that go on in the sun": (
+        H,
+        stacked(
+            *(
+                {"time": H["start"], "Device": name, "kWh": values}
+                for name, values in (("mains", H["load"]), ("solar", -H["pv"]), ("oven", H["load"] / 9))
+            )
+        ),
+        HOME,
+    ),
+    "counters of consumption and production": (
+        H,
+        text(
+            {"time": H["start"]}
+            | {
+                f"Summed {word} (kWh)": register(H[name], 0)
+                for name, word in (("pv", "production"), ("load", "consumption"))
+            }
+        ),
+        HOME,
+    ),
+    "three codes, of which two exclude each other": (
+        H,
+        text(
+            {"time": H["start"], "XE_kWh": H["drawn"], "XU_kWh": H["load"] - H["drawn"], "XS_kWh": H["fed"]}
+        ),
+        METER,
+    ),
+    **{
+        f"day totals {name}": (H, header + with_day_totals(H, row, above), {"load_kw": "load"})
+        for name, header, row, above in (
+            ("with a date alone", "time,Load (kWh)\n", "{} {},{}".format, False),
+            ("above their days", "time,Load (kWh)\n", "{} {},{}".format, True),
+            ("with an empty time", "Date,Time,Load (kWh)\n", "{},{},{}".format, False),
+            (
+                "and midnights with a date alone",
+                "time,Load (kWh)\n",
+                lambda day, time, value: f"{day} {time.replace('00:00', '')},{value}",
+                False,
+            ),
+        )
+    },
+    "prices per MWh with no unit": (H, text({"time": H["start"], "RRP": H["price"]}), PRICE),
+    "prices in cents with no unit": (
+        H.assign(price=3 * H["price"]),
+        text({"time": H["start"], "Price": 0.3 * H["price"]}),
+        PRICE,
+    ),
 }
 
 
@@ -550,5 +663,32 @@ def test_the_first_line_gives_the_homes_own_values(write, readings, form):
         return sorted(one.frame.sum().round(2))
 
     for other in others:
-        is_told = any("states no unit" in note or "Not read" in note for note in other.notes)
+        is_told = any(re.search("states no (whole )?unit|Not read", note) for note in other.notes)
         assert totals(other) == totals(series) or is_told
+
+
+@pytest.mark.parametrize("form", [name for name in FORMS if re.search("controlled|mains|codes,", name)])
+def test_no_line_takes_a_part_for_the_whole(write, readings, form):
+    days, content, columns = FORMS[form]
+    for series in readings(write(content.encode()), timezone=ZONE):
+        totals_kwh = series.frame.sum() * (series.step / pd.Timedelta(hours=1))
+        assert sorted(totals_kwh) == pytest.approx(sorted(days[list(columns.values())].sum()), abs=0.01)
+
+
+def test_day_totals_are_left_out_with_a_note(read):
+    notes = read(FORMS["day totals with a date alone"][1].encode(), timezone=ZONE).notes
+    assert any("4 rows with a date alone" in note and "line 26" in note for note in notes)
+
+
+def test_a_captions_unit_gives_irradiance(write, readings):
+    above = "# T : Temperature (in 0.1 degrees Celsius)\n# Q : Global radiation (in J/cm2) per hour\n"
+    content = text({"time": H["start"], "T": 150 + H["number"], "Q": 100 * H["pv"]}, above=above)
+    (series,) = readings(write(content.encode()), timezone=ZONE)
+    assert list(series.frame) == ["ghi_wm2"]
+    np.testing.assert_allclose(series.frame["ghi_wm2"], 100 * H["pv"] / 0.36)  # 1 W/m2 is 0.36 J/cm2 an hour.
+
+
+@pytest.mark.parametrize("caption", ["Sunshine (in minutes)", "Brightness [%]", "Heat flow in J/cm2"])
+def test_a_column_in_another_unit_by_its_caption_is_offered_as_no_power(refusal, caption):
+    content = text({"time": H["start"], "Q": 20 * H["pv"]}, above=f"# Q = {caption}\n")
+    assert "\n--column" not in refusal(content.encode(), timezone=ZONE)
