@@ -11,8 +11,6 @@ from microgrid_env.fitting.shapes import TwoNodes
 from microgrid_env.model.home import Home
 
 MOST_ORIGINS = 1500  # Neighbouring hours say much the same, so a long log is thinned.
-# What a unit's distance from a usual house costs, as an error. It only settles what the log leaves open.
-_PULL_K = 0.002
 _FIRST_WALL_RIDGE = 0.05
 
 
@@ -59,10 +57,15 @@ class Fitted:
     def refitted(self, origins: Origins) -> tuple[float, "Fitted"]:
         """The nearest best fit to `origins`, after its cost."""
         shape, scale = self.shape, origins.is_reached.sum() ** -0.5
+        days = origins.log.is_whole.sum() / 24
 
         def residuals(numbers: np.ndarray) -> np.ndarray:
             errors, _ = errors_k(replace(self, numbers=numbers).on(origins.log), origins)
-            return np.r_[scale * errors.ravel(), _PULL_K * (numbers - shape.starts[0])[1:]]
+            # A usual house pulls as one day of the log does, which settles only what the log leaves open.
+            # Without it, a noisy log can be met by a vast wall that a vast sun keeps warm.
+            lasting_k = np.sqrt(np.mean(errors.mean(axis=1) ** 2))
+            pull = (numbers - shape.starts[0]) / shape.spreads * (0.01 + lasting_k) / np.sqrt(days)
+            return np.r_[scale * errors.ravel(), pull]
 
         found = least_squares(
             residuals, self.numbers, bounds=(shape.low, shape.high), ftol=1e-6, gtol=1e-10, max_nfev=60

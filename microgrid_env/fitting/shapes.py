@@ -31,6 +31,7 @@ class TwoNodes:
 
     low: ClassVar = np.array([*np.log([1 / 30, 0.05, 0.5, 0.1]), 0.02, 0.0, 0.0])
     high: ClassVar = np.array([*np.log([30, 500, 3000, 500]), 0.98, _MOST_SUN_K, _MOST_SUN_K])
+    spreads: ClassVar = np.array([np.inf, 3.0, 2.0, 3.0, 2.0, 15.0, 3.0])  # of houses, about the usual one
     # A usual house first, and then a light one, a heavy one, and one whose mass is loosely coupled.
     starts: ClassVar = [
         np.array([0.0, *np.log([room_hours, wall_hours, coupling]), 0.5, 1.0, 0.5])
@@ -82,6 +83,7 @@ class OneNode(TwoNodes):
 
     low: ClassVar = np.array([*np.log([1 / 30, 0.5]), 0.0])
     high: ClassVar = np.array([*np.log([30, 3000]), _MOST_SUN_K])
+    spreads: ClassVar = np.array([np.inf, 3.0, 15.0])
     starts: ClassVar = [np.array([0.0, np.log(hours), 1.0]) for hours in (80, 10)]
 
     @staticmethod

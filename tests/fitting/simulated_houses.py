@@ -80,7 +80,7 @@ def recovered(seed, path, **settings):
 if __name__ == "__main__":
     houses, stray_kw = int(sys.argv[1]), float(sys.argv[2])
     with tempfile.TemporaryDirectory() as folder:
-        found = [recovered(100 + n, Path(folder, "log.csv"), stray_kw=stray_kw) for n in range(houses)]
+        found = [recovered(200 + n, Path(folder, "log.csv"), stray_kw=stray_kw) for n in range(houses)]
     loss, low, high = np.transpose(found)
     print(f"Error: mean {loss.mean() - 1:+.2%}, worst {np.abs(loss - 1).max():.2%}.")
     print(

@@ -56,10 +56,11 @@ def replay_error_k(fit, path, file):
     start = {name: steps[f"simulated_{name}"].iloc[0] for name in ("wall_c", "indoor_c")}
     observation, _ = env.reset(seed=0, options={"state": start})
     room_c = []
-    for kw in power_kw.loc[measured.times]:
+    for kw in power_kw.reindex(measured.times).dropna():
         room_c.append(observation[mg.OBSERVATION.index("indoor_c")])
         observation, *_ = env.step(env.problem.kw_to_action(np.array([0, kw, 0])))
-    return np.abs(room_c[::4] - steps["simulated_indoor_c"].to_numpy()[: len(room_c) // 4]).max()
+    hours = len(room_c) // 4
+    return np.abs(room_c[::4][:hours] - steps["simulated_indoor_c"].to_numpy()[:hours]).max()
 
 
 def test_the_env_gives_the_temperatures_that_the_fit_predicted(fitted, tmp_path):
@@ -107,6 +108,12 @@ def test_the_heat_loss_comes_back_within_its_range(tmp_path):
     loss, low, high = np.transpose([recovered(seed, tmp_path / "log.csv", days=10) for seed in range(3)])
     assert np.abs(loss - 1).max() < 0.05
     assert ((low < 1) & (high > 1) & (high / low < 1.25)).all()
+
+
+def test_unlogged_heat_is_not_explained_by_a_vast_sunlit_wall(tmp_path):
+    frame, true_w_per_k = simulate(113, stray_kw=0.3)
+    fit = searching.search(shapes.TwoNodes, log_of(frame, tmp_path / "log.csv"), PAPER)
+    assert fit.heat_loss_w_per_k == pytest.approx(true_w_per_k, rel=0.3)
 
 
 def test_steady_heating_and_a_lost_contest_are_warned_of(tmp_path):
