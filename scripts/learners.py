@@ -1,7 +1,7 @@
 """Train the learners and score them, for the tables of docs/rl.md.
 
     python scripts/learners.py spring,summer,winter --data DATA
-    python scripts/learners.py greensboro,miami,sand-point --learners gradient=1,ppo=1.5
+    python scripts/learners.py greensboro,miami,sand-point --learners gradient=0.75,ppo=1
 
 Minutes are of CPU time. Set OMP_NUM_THREADS=1, or every thread's time counts. A policy that is in --out
 already is not trained again. docs/data.md says where to get DATA.
@@ -49,7 +49,7 @@ def main() -> None:
     parser.add_argument("cases", help="days of the paper, or climates")
     parser.add_argument("--data", type=Path, metavar="DATA")
     parser.add_argument("--out", type=Path, default=Path("learners"), help="for policies and results")
-    parser.add_argument("--learners", default="gradient=2,ppo=2", help="each with its minutes")
+    parser.add_argument("--learners", default="gradient=2,ppo=1.5", help="each with its minutes")
     parser.add_argument("--agents", help="to score beside them")
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
