@@ -127,7 +127,8 @@ def read_logs(
     guesses, is_alone = _guesses(columns), len(paths) == 1
     rooms = [course_of(each.candidate).values for each in columns if each.guess == "indoor_c"]
     is_fahrenheit = any(len(values) and values.mean() > 45 for values in rooms)
-    sure, unsure = [], []
+    sure: list[str] = []
+    unsure: list[str] = []
     for column, own in guesses.items():
         if column in ("outdoor_c", "ghi_wm2"):  # Rooms are averaged and heaters added, but there is one sky.
             own = [each for each in own if each.candidate.header == own[0].candidate.header or each.holds]

@@ -75,7 +75,8 @@ class TwoNodes:
         growth = max(1.0, *shares)
         values = dict(house) | {name: getattr(house, name) * growth for name in _AREAS}
         values["window_transmittance"], values["absorptance"] = shares / growth
-        return House(**{k: v if isinstance(v, str) else float(f"{v:.5g}") for k, v in values.items()})
+        rounded = {name: float(f"{value:.5g}") for name, value in values.items() if name != "integration"}
+        return House.model_validate(values | rounded)
 
 
 class OneNode(TwoNodes):
