@@ -114,7 +114,7 @@ def _rows(plan: Plan, steps: np.ndarray, own: Problem, ahead: bool) -> np.ndarra
             -direction * np.inf,
             flows.stop[place],
         )
-        for each in np.flatnonzero(priced.state == store) if flow.role == "thermostat" else ():
+        for each in np.flatnonzero(priced.state == store).tolist() if flow.role == "thermostat" else ():
             is_aim = priced.sign[each] == direction
             level = (
                 _aim_ahead(problem, steps, place, each) if is_aim and ahead else priced.aim[following, each]
