@@ -19,12 +19,15 @@ def _too_small(key: str, penalty: float, least: float, what: str, outcome: str) 
 
 
 def _unit_notes(currency: str, charged: Sequence[tuple[str, Section, str]]) -> Iterator[str]:
-    if not charged or any(table.leaves_out(key) for _, table, key in charged):
+    rate = PER_EURO.get(currency, 1)
+    times_default = {
+        name: getattr(table, key) / type(table).model_fields[key].default for name, table, key in charged
+    }
+    # A home that was written out has the defaults as values of its own.
+    is_spelt_out = PER_EURO.get(currency) != 1 and rate in times_default.values()
+    if not charged or is_spelt_out or any(table.leaves_out(key) for _, table, key in charged):
         yield from currency_notes(currency, bool(charged))
-    in_euros = [
-        name for name, table, key in charged if getattr(table, key) == type(table).model_fields[key].default
-    ]
-    if in_euros and (rate := PER_EURO.get(currency, 1)) >= 2:
+    if rate >= 2 and (in_euros := [name for name, times in times_default.items() if times == 1]):
         yield (
             f"The home sets {', '.join(in_euros)} to the default in euros, and is in {currency}. Delete such "
             f"a key to have it converted, at {rate:g} to the euro."

@@ -85,7 +85,9 @@ def _backtest(results: Results) -> list[str]:
 def _cautions(results: Results) -> list[str]:
     sentences = []
     if keys := list(results.run.get("warnings", ())):
-        sentences.append(f"Before you rely on these figures, read what is said below of {listed(keys)}.")
+        sentences.append(
+            f"Before you rely on these figures, read the warning{'s' * (len(keys) > 1)} on {listed(keys)}."
+        )
     if lost := results.run.get("workers_lost"):
         sentences.append(f"{counted(lost, 'worker')} died or left during the run, and the notes say more.")
     return sentences

@@ -126,6 +126,7 @@ def report_html(results: Results) -> str:
         command=[shlex.quote(word) for word in run.get("command", ())],
         settings=list(_settings(settings)),
         versions=run["versions"],
+        home_title="The connection" if results.kind == "district" else "The home, as a file for --home",
         home=home_to_toml(home_from_tables(known, "the results' home")),
     )
 

@@ -136,7 +136,7 @@ def test_check_tells_a_sound_agent_from_a_broken_one(microgrid, folder):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_during_training_leaves_a_policy(tmp_path):
-    code = "from microgrid_env.cli import app, terminal; terminal.QUIET_SECONDS = 0; app.main()"
+    code = "from microgrid_env.cli import app, shared; shared.terminal.QUIET_SECONDS = 0; app.main()"
     command = [
         sys.executable,
         "-c",

@@ -79,7 +79,7 @@ def test_a_heat_pump_multiplies_the_heat_and_divides_the_final_price():
 def test_high_prices_raise_the_shortage_price_with_a_notice_and_kappa_is_never_negative():
     problem = priced([0.2, 3.0])
     assert (problem.shortage_price > 3 / 0.97).all()
-    assert "shortage price was raised" in problem.notes[0]
+    assert "shortage price was raised" in problem.notes[-1]
     assert not priced([0.2, 0.9]).notes
     assert not priced([-0.2, -0.1]).final_price.any()
 

@@ -117,7 +117,7 @@ def test_an_agent_that_cannot_be_copied_still_runs(day, monkeypatch):
     agent.lock = threading.Lock()
     results = mg.compare({"locked": agent, "plain": Constant}, day, jobs=2)
     assert results.summary["total"].nunique() == 1
-    assert "cannot be pickled" in results.notes[0]
+    assert any("cannot be pickled" in note for note in results.notes)
 
 
 @pytest.mark.parametrize(
