@@ -107,6 +107,8 @@ def _explain(mistake: Any, root: type[BaseModel]) -> str:
         return f"{key} is missing ({field.description})."
     if limits := allowed_range(field):
         wanted = f"a number, {limits}"
+    elif mistake["type"] == "string_too_short":
+        wanted = "some text"
     elif mistake["type"] == "tuple_type":
         wanted = f"a list of tables, each headed [[{key}]]"
     elif section_class(field):

@@ -23,7 +23,7 @@ def test_text_opens_however_it_was_saved(write, encoding, pack):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (gzip.compress(b"a,b\n" * 99)[:-9], "cut short"),
+        (gzip.compress(b"a,b\n" * 99, mtime=0)[:-9], "cut short"),
         (b"%PDF-1.7", "PDF"),
         (b"\xd0\xcf\x11\xe0....", "Excel"),
         (b"\x89PNG\0\0\0\0\0\0\0\0", "binary"),
