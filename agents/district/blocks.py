@@ -8,6 +8,7 @@ import numpy as np
 from agents.district.hinges import Ramp, add_hinge
 from agents.planning.grid_prices import EXPORTED, IMPORTED, Terms, one_sided, true_terms
 from agents.planning.program import Program
+from agents.planning.sides import importing_terms
 from agents.planning.stretch import Stretch, Ties, add_stretch
 from microgrid_env import Problem
 
@@ -45,12 +46,11 @@ class HomeBlock(Block):
         *,
         may_burn: bool = False,
     ) -> None:
-        true, cost = true_terms(problem), problem.step_hours * own_price
-        if not may_burn:  # at a negative price, a plan would charge and discharge at once
-            is_discharge = np.array([flow.role == "discharge" for flow in problem.parts.flows], bool)
-            true.flow_max_kw[np.ix_(problem.import_price < 0, is_discharge)] = 0
+        # At a negative price, a plan on the true terms would charge and discharge at once.
+        terms = true_terms(problem) if may_burn else importing_terms(problem)
+        cost = problem.step_hours * own_price
         unlimited = replace(problem, export_limit_kw=0.0, import_limit_kw=math.inf)
-        super().__init__(program, unlimited, true._replace(slopes=np.outer(cost, [0, 0, 1, 1])), ties)
+        super().__init__(program, unlimited, terms._replace(slopes=np.outer(cost, [0, 0, 1, 1])), ties)
         program.put(sums, self.stretch.net_load[0], -1.0)
         program.put(sums[:, None], self.stretch.flows[0], -problem.grid_sign)
         self._cost = cost
@@ -68,7 +68,7 @@ class ConnectionBlock(Block):
     def __init__(
         self, program: Program, problem: Problem, ramp_price: float, *, for_planning: bool = True
     ) -> None:
-        limit_kw, self._excess = problem.import_limit_kw, problem.step_hours * problem.excess_price
+        limit_kw, excess_cost = problem.import_limit_kw, problem.step_hours * problem.excess_price
         problem = replace(problem, import_limit_kw=math.inf)
         terms = true_terms(problem)
         terms = terms._replace(slopes=one_sided(terms.slopes, True)) if for_planning else terms
@@ -88,7 +88,7 @@ class ConnectionBlock(Block):
                 Ramp(program, self.stretch.balance[0], *terms.slopes[:, [EXPORTED, IMPORTED]].T)
             )
         if math.isfinite(limit_kw):
-            self.ramps.append(add_hinge(program, net, 0.0, self._excess, limit_kw))
+            self.ramps.append(add_hinge(program, net, 0.0, excess_cost, limit_kw))
         self._before: np.ndarray | None = None
         if ramp_price:
             self._before, change = program.columns((2, len(net)), low=-np.inf)

@@ -96,8 +96,8 @@ class JointPlan:
         return prices_of(self._program, self._columns, self._rows, self._connection)
 
 
-def solver_within(program: Program, columns: np.ndarray, rows: np.ndarray, **options: object) -> Solver:
-    solver, given = Solver(program, options), split_bounds(program)[2]
+def solver_within(program: Program, columns: np.ndarray, rows: np.ndarray) -> Solver:
+    solver, given = Solver(program), split_bounds(program)[2]
     solver.bound_columns(np.arange(columns.shape[1], dtype=np.int32), *columns.copy())
     moved = np.flatnonzero((rows != given).any(axis=0))
     solver.bound_rows(moved, *rows[:, moved])

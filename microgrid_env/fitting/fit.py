@@ -19,7 +19,7 @@ from microgrid_env.fitting.predicting import HORIZON_HOURS, Origins
 from microgrid_env.fitting.searching import Fitted, errors_k, origins_of, search
 from microgrid_env.fitting.shapes import OneNode, TwoNodes
 from microgrid_env.harness.playing.hooks import Progress, silent
-from microgrid_env.importing.options import ReadOptions
+from microgrid_env.importing.options import ReadOptions, options_record
 from microgrid_env.inputs.sunlight import oriented
 from microgrid_env.model.devices.heater import Heater
 from microgrid_env.model.devices.house import House
@@ -182,7 +182,7 @@ def fit_house(
         )
     run = {
         "data": [str(path) for path in paths],
-        "read_options": {key: str(value) for key, value in vars(options or ReadOptions()).items() if value},
+        "read_options": options_record(options),
         "start": f"{log.times[0]:%Y-%m-%d}",
         "end": f"{log.times[-1]:%Y-%m-%d}",
         "fit": {

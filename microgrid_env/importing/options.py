@@ -44,3 +44,8 @@ class ReadOptions:
             if (value := getattr(self, name)) not in (None, *choices):
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{flag} {quote(str(value))} is unknown. Give {' or '.join(choices)}.")
+
+
+def options_record(options: ReadOptions | None) -> dict[str, str]:
+    """Those that were given, as a run records them."""
+    return {key: str(value) for key, value in vars(options or ReadOptions()).items() if value}

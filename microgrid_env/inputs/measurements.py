@@ -12,6 +12,7 @@ import pandas as pd
 
 from microgrid_env.errors import InputError, brief
 from microgrid_env.importing.messages import counted
+from microgrid_env.importing.options import options_record
 from microgrid_env.importing.series.joining import join_series
 from microgrid_env.importing.series.reading import ReadOptions, Series, read_all
 from microgrid_env.importing.times.zone_names import parse_timezone
@@ -218,8 +219,8 @@ def load_measurements(
     measured = measurements_of(files, home, ", ".join(map(str, paths)), options, seed=seed, car=car)
     origin: dict[str, object] = {"data": [str(path) for path in paths], "seed": seed}
     origin |= {} if car is None else {"car": str(car)}
-    if options and (given := {key: value for key, value in vars(options).items() if value}):
-        origin["read_options"] = {key: str(value) for key, value in given.items()}
+    if given := options_record(options):
+        origin["read_options"] = given
     return replace(measured, origin=origin)
 
 
