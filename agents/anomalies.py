@@ -1,4 +1,8 @@
-"""The anomaly: how far a quantity is from its usual value at that time of day, in usual spreads."""
+"""The anomaly: how far a quantity is from its usual value at that time of day, in usual spreads.
+
+The mean halves a day's weight every 14 days. The spread is pooled over ±1 hour, and the slope of each anomaly
+on the one before over ±2 hours.
+"""
 
 from typing import NamedTuple
 

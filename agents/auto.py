@@ -13,7 +13,7 @@ from agents.sdp.agent import SDPAgent
 from microgrid_env import Problem, Scenarios
 
 KINDS: dict[str, Any] = {"sdp": SDPAgent, "sddp-anomaly": AnomalySDDPAgent, "sddp-markov": MarkovSDDPAgent}
-# A backtest trains every day. docs/real-homes.md shows how little more iterations gain.
+# A backtest trains every day, so each training is kept short.
 DAILY_ITERATIONS = 100
 _PASSED_ON = ("handovers", "stand_in_steps", "diagnostics", "notes", "training_log")
 

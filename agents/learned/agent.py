@@ -32,6 +32,9 @@ class LearnedAgent(BuiltInAgent):
     | `held_out`      | The share of the training days that only judges checkpoints                |
     | `width`         | Units in each of the network's two hidden layers                           |
     | `learning_rate` | At the start. It falls linearly over the budget                            |
+
+    In a backtest, `gradient` learns on a little each midnight. The others would start from scratch every day,
+    so give them `--learn once`.
     """
 
     keeps_cheapest = True

@@ -1,4 +1,8 @@
-"""The `sdp` controller."""
+"""The `sdp` controller.
+
+It takes the anomaly to be an AR(1), with 15 equally likely shocks from the history. It is of the family that
+leads the EMSx benchmark (Le Franc, Carpentier, Chancelier and De Lara).
+"""
 
 import math
 from typing import Any, Self

@@ -106,7 +106,18 @@ class DifferentiableStep:
         return np.broadcast_to(steps, homes)
 
     def torch(self, step: Any, state: Any, action: Any, uncertain_kw: Any, last: Any = None) -> Any:
-        """The next state and the cost as tensors, for tensors `state` and `action` that autograd follows."""
+        """The next state and the cost as tensors, for tensors `state` and `action` that autograd follows.
+
+        This gives the gradient of a day's mean cost over eight scenarios:
+
+            step, uncertain_kw = DifferentiableStep(day.problem), day.training[:8].by_step(day.problem)
+            actions = torch.zeros(96, 8, 3, requires_grad=True)
+            state, total = torch.tensor(day.problem.start).repeat(8, 1), 0
+            for now in range(96):
+                state, cost = step.torch(now, state, actions[now], uncertain_kw[now])
+                total = total + cost.mean()
+            total.backward()
+        """
         import torch
 
         stepped = self(step, state.detach().cpu().numpy(), action.detach().cpu().numpy(), uncertain_kw, last)

@@ -135,6 +135,9 @@ def fit_house(
 
     If the home has a heat pump, `heat_kw` is its electric power. The errors are those of fits to the first
     two thirds, on the last. The home and the heat losses are from fits to all of the log.
+
+    A log can tell Ri + Rs, Rm + Re, Rv in parallel with Rf, the two capacities and the sun's gains. The
+    heater's power is raised if the log shows more, and the house gets `integration = "exact"`.
     """
     paths = list(data) if isinstance(data, Sequence) and not isinstance(data, str) else [data]
     if not paths or not all(isinstance(path, str | PathLike) for path in paths):

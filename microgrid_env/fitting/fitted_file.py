@@ -1,4 +1,7 @@
-"""The fitted home as a file that says what was fitted, and what was kept."""
+"""The fitted home as a file that says what was fitted, and what was kept.
+
+An existing file is replaced only if it is an earlier fit that nobody has edited.
+"""
 
 import hashlib
 import textwrap

@@ -17,6 +17,8 @@ from microgrid_env.scenarios.scenario_set import Scenarios
 
 PLAN_HOURS = 48
 # A cold room costs about a hundred times what keeping it that much warmer does, so it should be that rare.
+# Where the weather is not known, planners aim above the setpoint by so many times the error that the
+# history's forecasts would have caused in the room within one step.
 MARGIN_SPREADS = 2.3
 # A forecast is trusted as if it had been right on so many days before the history.
 TRUSTED_DAYS = 2

@@ -1,4 +1,7 @@
-"""What a home needs of measured data, and how what the files lack is derived or generated."""
+"""What a home needs of measured data, and how what the files lack is derived or generated.
+
+Generated demand is the built-in household's weekday, on every date.
+"""
 
 import numpy as np
 import pandas as pd

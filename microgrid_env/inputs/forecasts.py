@@ -11,7 +11,9 @@ GAINS = ("window_gain_kw", "wall_gain_kw")
 WEATHER = ("outdoor_c", *GAINS)
 MODES = ("weather", "none", "typical", "perfect")
 
-# docs/real-homes.md gives the sources. Correlations are of errors an hour apart.
+# Elia's day-ahead forecasts of Belgian PV in 2024 have an error share of 0.4 for the country and 0.5 for a
+# province, and a single roof does worse. The temperature's figures are a Danish weather station's.
+# Correlations are of errors an hour apart.
 SUN_ERROR_SHARE = 0.55  # of the error with no forecast
 SUN_ERROR_CORRELATION = 0.8
 OUTDOOR_ERROR_K = 1.35

@@ -1,4 +1,7 @@
-"""PV and the house's solar gains, from the irradiance in a user's files."""
+"""PV and the house's solar gains, from the irradiance in a user's files.
+
+PV follows pvlib's PVWatts chain: reflection, the cells' temperature, `pv.loss_fraction`, and the inverter.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -1,4 +1,8 @@
-"""What follows the clock: prices and setpoints."""
+"""What follows the clock: prices and setpoints.
+
+A period's `days` and `months` go by each step's own date, also where the period wraps midnight. `[comfort]`
+keeps the paper's schedule unless it or one of its periods has `setpoint_c`, or `periods` is empty.
+"""
 
 import datetime
 import re

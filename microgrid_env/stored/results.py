@@ -43,6 +43,20 @@ class Results:
     """Data frames, described in docs/reference.md. Those that do not apply to this `kind` are empty.
 
     `run` has the inputs, settings and versions that repeat the run. `notes` has every repair and assumption.
+
+    Beside the costs, `summary` has these columns:
+
+        fallbacks          Decisions made without an optimal solve
+        handovers          Problems that a compiled solver passed to HiGHS
+        stand_in_steps     Steps that were planned on a convex stand-in for the bill
+        out_of_range       Actions beyond −1 to 1, which were cut
+        is_bound, relaxed  The agent saw the future, and its costs are those of a relaxation
+        controller         What `auto` picked
+        worst_5_percent    The mean total of the dearest 5 % of days
+        self_sufficiency   1 less import and unserved load over consumption, which leaves out the battery
+        peak_import_kw     The highest mean import over one step
+        battery_cycles     Energy drawn from the battery, over its capacity
+        rule_...           The settings that `rule-tuned` chose
     """
 
     kind: str

@@ -1,6 +1,11 @@
 """The defaults that move a result, and by how much.
 
 Each is tried the other way. To be quick, a built-in controller stands in for the agents, on some weeks.
+
+What is tried is an inverter that sees the current step, a battery floor of 5 %, a power of half the capacity
+an hour, export at a third of the import price, and the data's PV. Each estimate is for one change alone. A
+battery that is the paper's in all but its capacity counts as left out. Setting a key ends its warning, and
+`run["warnings"]` has the warnings by key.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,9 @@
-"""The key under which a finished run is stored: a digest of everything that decides its outcome."""
+"""The key under which a finished run is stored: a digest of everything that decides its outcome.
+
+That is the data, the home, the settings, the agent with its options and the files that they name, its code,
+and the versions of this product and of the libraries. It cannot see an environment variable, or a file that
+an agent opens unasked.
+"""
 
 import hashlib
 import json

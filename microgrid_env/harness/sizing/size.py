@@ -159,6 +159,9 @@ def size(
     folder `store`, and are not run again.
 
     A case that fails raises nothing: its row has an `error`, and `run["sweep"]["failed"]` lists it.
+
+    A saved policy runs only at the size that it was trained with, and has costs but no saving. On a cluster,
+    give each worker one thread. A worker with other code of this product fails its cases.
     """
     require_seed(seed)
     require_measurements(measured)

@@ -1,4 +1,9 @@
-"""From the readings of a cumulative meter register to power."""
+"""From the readings of a cumulative meter register to power.
+
+A register that falls by half or more counts on from zero, and one that dips by up to 1 kWh counts again once
+it is back. Readings that leap and come back are left out, and a leap that stays leaves its interval empty. A
+gap's energy is spread over up to 3 hours. A longer gap is left empty, unless the register was at rest.
+"""
 
 import numpy as np
 

@@ -102,6 +102,14 @@ def read_series(
 
     `default_timezone` is for stamps whose zone neither the file, its source nor `options` gives.
     `default_currency` picks among prices that the file gives in several.
+
+    The zone is the first of: the stamp's own offset; a zone in a header, a column or a caption; `options`;
+    the source's usual zone; `default_timezone`.
+
+    The hour that repeats is read in the file's order. Rows for the same time count once if they agree, and
+    are refused if not. After a change of step, values are spread evenly over the finer one. Uneven samples
+    hold until the next, and are averaged over a step of 1 to 60 minutes. A typical year is laid on 2019 in
+    standard time. Stray stamps and impossible values are left out.
     """
     return _Reader(path, default_timezone, default_currency).read_or_ask(options or ReadOptions())
 

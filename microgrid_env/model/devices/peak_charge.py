@@ -3,6 +3,8 @@
     r' = max(r, import − free_kw)
 
 and the step costs `per_kw_month` × (r' − r). After a month's last step, r is 0 again.
+
+The observation has r as `peak_kw`, and `month_days_left`. An env's episode starts with no record.
 """
 
 import numpy as np
