@@ -2,16 +2,19 @@
 
 Each page runs in an empty folder. A block with `title="NAME"` is saved under that name. `python` blocks run
 in one namespace, and each line of an `sh` block is a `microgrid` command. Other blocks, and `no-run` ones,
-are only shown.
+are only shown, except the commands on a user's own files, which run on longer files of the form shown.
 """
 
 import importlib.util
+import io
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -50,6 +53,44 @@ def test_the_examples_run(page, tmp_path):
         pytest.skip("needs the rl extra")
     (tmp_path / "page_examples.py").write_text(program_of(page), encoding="utf-8")
     run(["-X", "utf8", "page_examples.py"], tmp_path)
+
+
+def shown(page):
+    """A page's titled files by name, and the arguments of its commands that are only shown."""
+    files, commands = {}, []
+    for kind, body in BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8")):
+        if title := re.search(r'title="(.+)"', kind):
+            files[title[1]] = body
+        elif kind == "sh no-run":
+            commands += [shlex.split(line)[1:] for line in body.replace("\\\n", " ").splitlines()]
+    return files, commands
+
+
+def lengthened(sample, days):
+    """The sample's rows, repeated hour after hour from two days before its first."""
+    rows = pd.read_csv(io.StringIO(sample), index_col="time", parse_dates=True)
+    first = rows.index[0].normalize() - pd.Timedelta(days=2)
+    times = pd.date_range(first, periods=24 * days, freq="h", name="time")
+    return rows.iloc[np.arange(len(times)) % len(rows)].set_index(times)
+
+
+def test_a_home_with_a_car_and_a_dynamic_tariff_is_sized_from_files_of_the_form_shown(tmp_path):
+    files, (command,) = shown("own-home.md")
+    for name, body in files.items():
+        (tmp_path / name).write_text(body, encoding="utf-8")
+    for name in ("meter.csv", "prices.csv"):
+        lengthened(files[name], days=4).to_csv(tmp_path / name)
+    assert "net gain" in run(["-m", "microgrid_env", *command, "--history", "2", "--jobs", "1"], tmp_path)
+
+
+def test_a_house_is_fitted_from_a_log_of_the_form_shown(tmp_path):
+    files, commands = shown("fit-house.md")
+    log = lengthened(files["log.csv"], days=6)
+    log["heat_kw"] *= log.index.hour >= 6
+    log["indoor_c"] = log["outdoor_c"].mean() + 5 * log["heat_kw"].ewm(halflife=12).mean().shift().bfill()
+    log.to_csv(tmp_path / "log.csv")
+    for command in commands:
+        run(["-m", "microgrid_env", *command], tmp_path)
 
 
 @pytest.mark.parametrize(
