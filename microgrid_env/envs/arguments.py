@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from microgrid_env.envs.episodes import (
     warn_of,
 )
 from microgrid_env.errors import InputError, brief
-from microgrid_env.inputs.climate import require_split
 from microgrid_env.inputs.day import (
     Day,
     ScenarioSource,
@@ -25,8 +25,8 @@ from microgrid_env.inputs.day import (
     home_for,
     joined_problem,
     load_weather,
+    require_split,
 )
-from microgrid_env.inputs.measurements import Measurements, load_measurements
 from microgrid_env.model.assembly import make_problem
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
@@ -34,6 +34,9 @@ from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import Stream
 from microgrid_env.stored.home_file import load_home
+
+if TYPE_CHECKING:
+    from microgrid_env.inputs.measurements import Measurements
 
 Days = str | Day | Sequence[str] | Sequence[Day] | None
 
@@ -43,7 +46,7 @@ def _replayed(problem: Problem, scenarios: Scenarios) -> Episodes:
     return RecordedEpisodes(problem, scenarios, rows, np.zeros_like(rows), problem.steps)
 
 
-def _measured(measured: Measurements, episode_days: int, notes: list[str]) -> Episodes:
+def _measured(measured: "Measurements", episode_days: int, notes: list[str]) -> Episodes:
     require_episode_days(episode_days)
     steps = episode_days * 24 * 60 // measured.home.step_minutes
     firsts = measured.unbroken_starts(steps)
@@ -91,7 +94,7 @@ def make_episodes(
     scenarios: ScenarioSource = None,
     uncertain_sun: bool = False,
     problem: Problem | None = None,
-    data: str | Path | Sequence[str | Path] | Measurements | None = None,
+    data: "str | Path | Sequence[str | Path] | Measurements | None" = None,
     episode_days: int | None = None,
     split: str | None = None,
     truncate: bool = False,
@@ -109,6 +112,8 @@ def make_episodes(
     if demand != "household" and (days or any(each is not None for each in (scenarios, problem, data))):
         raise InputError("`demand` is for generated demand. For a Day, give it to load_day.")
     if data is not None:
+        from microgrid_env.inputs.measurements import Measurements, load_measurements  # it loads pandas
+
         _refuse_beside("data", day=day, weather=weather, scenarios=scenarios, problem=problem)
         _refuse_beside(
             "data", uncertain_sun=uncertain_sun, home=home if isinstance(data, Measurements) else None

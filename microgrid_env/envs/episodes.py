@@ -3,14 +3,13 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import InputError, brief
 from microgrid_env.inputs.day import DEFAULT_SCENARIOS, Day, joined_problem
-from microgrid_env.inputs.measurements import Measurements
-from microgrid_env.inputs.sessions import cut_sessions
 from microgrid_env.jit import kernel
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import PV, UNCERTAINTIES
@@ -19,12 +18,15 @@ from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import Stream
 
+if TYPE_CHECKING:
+    from microgrid_env.inputs.measurements import Measurements
+
 
 class Episodes(ABC):
     problem: Problem
     highest_kw: float = 0.0
     truncates = False  # whether the home goes on after an episode
-    measured: Measurements | None = None  # a series over the problem's steps, for forecasts
+    measured: "Measurements | None" = None  # a series over the problem's steps, for forecasts
 
     def training(self) -> list[tuple[int, Scenarios]]:
         """For each day, its first step and the scenarios that planners learn from, where those are known."""
@@ -130,6 +132,8 @@ class RecordedEpisodes(Episodes):
             self._uncertain_kw, self._rows[numbers], simulator.first, homes, simulator.uncertain_kw
         )
         if self.problem.home.car and self.measured and self._steps < self.problem.steps:
+            from microgrid_env.inputs.sessions import cut_sessions  # it loads pandas
+
             names = self.problem.parts.uncertain
             events = dict(zip(names, self._uncertain_kw[0].T, strict=True))
             steps = simulator.first[homes, None] + np.arange(self._steps)

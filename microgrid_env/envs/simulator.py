@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env.errors import InputError, brief
-from microgrid_env.jit import inlined, kernel, vectorised
+from microgrid_env.jit.decorators import deferred, inlined, vectorised
 from microgrid_env.model.names import HOT_WATER, OBS_STEP
 from microgrid_env.model.physics import advance, request
 from microgrid_env.model.problem import Problem
@@ -45,7 +45,7 @@ def _is_finite(values: np.ndarray) -> bool:
     return zero == 0
 
 
-@kernel
+@deferred
 def _step_all(
     table: np.ndarray,
     first: np.ndarray,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
@@ -14,9 +14,11 @@ from microgrid_env.envs.simulator import BadActionError
 from microgrid_env.envs.starts import given_state, reset_options
 from microgrid_env.errors import InputError, brief
 from microgrid_env.inputs.day import ScenarioSource
-from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import Problem
+
+if TYPE_CHECKING:
+    from microgrid_env.inputs.measurements import Measurements
 
 _ONLY_HOME = np.zeros(1, np.int64)
 
@@ -123,7 +125,7 @@ class MicrogridEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         scenarios: ScenarioSource = None,
         uncertain_sun: bool = False,
         problem: Problem | None = None,
-        data: str | Path | Sequence[str | Path] | Measurements | None = None,
+        data: "str | Path | Sequence[str | Path] | Measurements | None" = None,
         episode_days: int | None = None,
         split: str | None = None,
         truncate: bool = False,

@@ -14,6 +14,7 @@ from microgrid_env.envs.starts import RandomStarts
 from microgrid_env.envs.vector import MicrogridVectorEnvV1
 from microgrid_env.errors import InputError
 from microgrid_env.inputs import climate as climates
+from microgrid_env.inputs.day import require_split
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.model.home import Home
 from microgrid_env.scenarios.climates import climate_named
@@ -67,7 +68,7 @@ class YearEpisodes(RecordedEpisodes):
     forecast, history = climates.FORECAST, climates.HISTORY_DAYS
 
     def __init__(self, climate: str, split: str, home: str | Path | Home | None, days: int | None) -> None:
-        climates.require_split(split)
+        require_split(split)
         climate_named(climate)
         year, self.measured, uncertain_kw = _load_split(
             climate, split, None if home is None else load_home(home)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microgrid_env.errors import InputError, brief
+from microgrid_env.errors import InputError
 from microgrid_env.importing.series.reading import Series
+from microgrid_env.inputs.day import require_split
 from microgrid_env.inputs.measurements import Measurements, measurements_of
 from microgrid_env.model.home import Home
 from microgrid_env.model.names import HOT_WATER, LOAD
@@ -23,11 +24,6 @@ WEEKS = {"train": np.flatnonzero(np.arange(52) % 4 < 3), "test": np.arange(3, 52
 HISTORY_DAYS = 21
 FORECAST = "typical"
 TOLD: dict[str, Any] = {"forecast": FORECAST, "history": HISTORY_DAYS}
-
-
-def require_split(split: str) -> None:
-    if not isinstance(split, str) or split not in WEEKS:
-        raise InputError(f"split must be train or test, not {brief(split)}.")
 
 
 def week_steps(home: Home, split: str) -> np.ndarray:

@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 
 from microgrid_env.errors import InputError, brief
-from microgrid_env.importing.day_files import read_scenarios, read_weather
 from microgrid_env.model.assembly import make_problem
 from microgrid_env.model.home import Home
 from microgrid_env.model.problem import FIELDS, Problem
-from microgrid_env.scenarios.climates import CLIMATES
 from microgrid_env.scenarios.generator import Generator
 from microgrid_env.scenarios.scenario_set import Scenarios
 from microgrid_env.scenarios.streams import Stream
-from microgrid_env.scenarios.weather import Weather, built_in_weather
+from microgrid_env.scenarios.weather import DAY_NAMES, Weather, built_in_weather
 from microgrid_env.stored.home_file import load_home
 
 DEFAULT_SCENARIOS = 1000
@@ -43,6 +41,11 @@ class Day:
     def __repr__(self) -> str:
         sizes = f"{len(self.training)} training and {len(self.test)} test scenarios"
         return f"<Day {self.name!r}: {self.problem.steps} steps, {sizes}>"
+
+
+def require_split(split: str) -> None:
+    if not isinstance(split, str) or split not in ("train", "test"):
+        raise InputError(f"split must be train or test, not {brief(split)}.")
 
 
 def joined_problem(problems: Sequence[Problem]) -> Problem:
@@ -75,12 +78,17 @@ def load_weather(day: str | None, weather: str | Path | None, home: Home, notes:
         raise InputError(f"A day is given by its name here, such as winter, not {brief(day)}.")
     if not isinstance(weather, str | PathLike | None):
         raise InputError(f"`weather` takes a file, not {brief(weather)}.")
-    if weather is None and day in CLIMATES:
-        raise InputError(
-            f"{day} is a climate, not a day. It goes with --climate, compare_weeks or MicrogridYear-v0."
-        )
+    if weather is None and day not in (None, *DAY_NAMES):
+        from microgrid_env.scenarios.climates import CLIMATES
+
+        if day in CLIMATES:
+            raise InputError(
+                f"{day} is a climate, not a day. It goes with --climate, compare_weeks or MicrogridYear-v0."
+            )
     if weather is None:
         return built_in_weather("winter" if day is None else day, home)
+    from microgrid_env.importing.day_files import read_weather  # it loads pandas
+
     found = read_weather(weather, home, notes)
     if (hours := len(found.pv_kw) * home.step_hours) != 24:
         notes.append(
@@ -99,11 +107,11 @@ def given_scenarios(
 ) -> Scenarios | None:
     if not isinstance(source, str | PathLike | Scenarios | None):
         raise InputError(f"Scenarios are given as a file or as Scenarios, not {brief(source)}.")
-    return (
-        source
-        if source is None or isinstance(source, Scenarios)
-        else read_scenarios(source, home, weather, notes)
-    )
+    if source is None or isinstance(source, Scenarios):
+        return source
+    from microgrid_env.importing.day_files import read_scenarios  # it loads pandas
+
+    return read_scenarios(source, home, weather, notes)
 
 
 def home_for(home: Home, *given: Scenarios | None) -> Home:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSeriali
 class Section(BaseModel):
     """One table of a home file. Immutable, and an unknown key is a mistake."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
     rare: ClassVar[tuple[str, ...]] = ()  # the keys that a short home file leaves out, unless they are set
     penalties: ClassVar[tuple[str, ...]] = ()  # the keys whose defaults are in euros
     assumed: ClassVar[tuple[str, ...]] = ()  # the keys whose defaults a result names, unless they are set

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.jit import inlined, kernel, uniform
+from microgrid_env.jit import inlined, uniform
+from microgrid_env.jit.decorators import deferred
 from microgrid_env.model.names import HOT_WATER, LOAD
 from microgrid_env.scenarios.streams import around, between
 
@@ -148,7 +149,7 @@ def _household(day: _Day, habits: Habits) -> None:
         _draw(day, bath_hours + 0.25, 0.4)  # topped up
 
 
-@kernel
+@deferred
 def _fill(keys: np.ndarray, homes: np.ndarray, uncertain_kw: np.ndarray, day: _Day, habits: Habits) -> None:
     steps_per_day = len(day.hot_water_kw) - 1
     for index in range(len(homes)):

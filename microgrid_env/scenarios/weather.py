@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_env.errors import InputError, brief
+from microgrid_env.jit.remembering import remembered
 from microgrid_env.model.assembly import Conditions
 from microgrid_env.model.home import Home, Site
 
@@ -65,6 +66,14 @@ def built_in_weather(name: str, home: Home) -> Weather:
     """A synthetic day in Paris on the UTC clock, whatever the home's site, with this home's PV and gains."""
     if name not in _RECIPES:
         raise InputError(f"There is no day {brief(name)}. Choose from {', '.join(DAY_NAMES)}.")
+    *conditions, pv_kw, clear_pv_kw = _series(name, home)
+    return Weather(name, Conditions(*conditions), pv_kw, clear_pv_kw)
+
+
+# Importing pvlib takes longer than all the rest of an env's start.
+@remembered(modules=["microgrid_env.scenarios.solar", "pvlib", "scipy"])
+def _series(name: str, home: Home) -> np.ndarray:
+    """Rows of outdoor temperature, window gain, wall gain, PV and the clear sky's PV."""
     import pandas as pd
 
     from microgrid_env.scenarios.solar import clear_ghi_wm2, make_sky
@@ -76,5 +85,6 @@ def built_in_weather(name: str, home: Home) -> Weather:
     ghi_wm2 = recipe.clearness * clear_wm2 * (clear_wm2 / clear_wm2.max()) ** recipe.haze
     sky = make_sky(paris, times, ghi_wm2, recipe.diffuse * ghi_wm2)
     clear_sky = make_sky(paris, times, clear_wm2, _CLEAR_DIFFUSE * clear_wm2)
-    conditions = Conditions(_outdoor_c(recipe, hours), *sky.gains_kw(home.house))
-    return Weather(name, conditions, sky.pv_kw(home.pv), clear_sky.pv_kw(home.pv))
+    return np.array(
+        [_outdoor_c(recipe, hours), *sky.gains_kw(home.house), sky.pv_kw(home.pv), clear_sky.pv_kw(home.pv)]
+    )

@@ -25,6 +25,7 @@ from microgrid_env import jit
 
 DONE = -1
 SELECTION_PERIOD = 32
+_NO_STATES, _NO_PATH = np.zeros((0, 0, 0)), Path.standing_at(np.zeros(1), 0)
 
 
 @jit.kernel
@@ -80,11 +81,18 @@ def _backward(model: Model, states: np.ndarray, optima: np.ndarray, last: int) -
         step, regime = divmod(node, model.lattice.seen.shape[1])
         if model.lattice.seen[step, regime, 0].probability == 0:
             continue
-        for state in states[step]:
+        for trial in range(states.shape[1]):
+            state = states[step, trial]  # iterating would give another type, and compile the solver twice
             if not _evaluate(model, step, regime, state, optima):
                 return node
             add_cut(model.cuts, step, regime, state, work.node_value, work.node_slope, model.scratch.values)
     return DONE
+
+
+@jit.kernel
+def _sweep(model: Model, path: Path, states: np.ndarray, optima: np.ndarray, start: int) -> int:
+    """Backward at `states`, or with none, forward along `path`. As one, both share the solver's code."""
+    return _backward(model, states, optima, start) if len(states) else _forward(model, path, optima, start)
 
 
 @jit.kernel
@@ -149,7 +157,7 @@ class CompiledSolver(StageSolver):
 
     def forward(self, path: Path) -> None:
         step = 0
-        while (step := _forward(self.model, path, self._optima, step)) != DONE:
+        while (step := _sweep(self.model, path, _NO_STATES, self._optima, step)) != DONE:
             self._hand_over().forward_stage(path, step)
             step += 1
 
@@ -161,5 +169,5 @@ class CompiledSolver(StageSolver):
         if self.model.cuts is not self.cuts:
             self._assemble()
         node = self.lattice.steps * self.lattice.regimes
-        while (node := _backward(self.model, states, self._optima, node - 1)) != DONE:
+        while (node := _sweep(self.model, _NO_PATH, states, self._optima, node - 1)) != DONE:
             self._hand_over().backward_node(states, *divmod(node, self.lattice.regimes))

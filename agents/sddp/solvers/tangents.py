@@ -172,7 +172,7 @@ def future_tangent(model: Any, step: int, regime: int, count: int, work: Any) ->
     Only an expectation splits into a bill and a future. Under a risk measure this covers their sum.
     """
     stage, points, scratch = model.stages[step], model.lattice.unseen[step, regime], model.scratch
-    weigh_outcomes(stage, points, model.cuts, step, model.risk, work.q, scratch)
+    weigh_outcomes(stage, points, model.cuts, step, model.risk, work.q[:], scratch)
     value, load, planes, weights = 0.0, stage.states, model.cuts.planes[step + 1], scratch.weights
     work.slope[:] = 0
     for point in range(count):
