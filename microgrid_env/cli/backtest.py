@@ -38,7 +38,7 @@ def backtest(
         typer.Option("--baseline/--no-baseline", help="Also run the home with no battery, for the saving."),
     ] = True,
     seed: options.Seed = 0,
-    jobs: options.Jobs = 1,
+    jobs: options.Jobs = None,
     store: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Keep finished runs here, to resume. By default, in --out's runs/."),

@@ -40,7 +40,7 @@ def compare(
         int, typer.Option("--trajectories", metavar="N", help="Store every step of the first N scenarios.")
     ] = 50,
     seed: options.Seed = 0,
-    jobs: options.Jobs = 1,
+    jobs: options.Jobs = None,
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:

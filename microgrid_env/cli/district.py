@@ -31,7 +31,7 @@ def district(
     history: options.History = defaults.HISTORY_DAYS,
     forecast: options.Forecast = defaults.FORECAST,
     seed: options.Seed = 0,
-    jobs: options.Jobs = 1,
+    jobs: options.Jobs = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, for the homes' solves of prices.")
     ] = None,

@@ -55,7 +55,7 @@ def size(
             metavar="DIR", help="Keep finished cases here, to resume. By default, in --out's cases/."
         ),
     ] = None,
-    jobs: options.Jobs = -1,
+    jobs: options.Jobs = None,
     **flags: Any,
 ) -> None:
     """Find whether a battery or more PV is worth buying, and which size, from measured days."""

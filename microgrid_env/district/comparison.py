@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from microgrid_env import defaults
 from microgrid_env.district.entrants import Contender, make_contenders
 from microgrid_env.district.homes import District, load_district
 from microgrid_env.district.playing import Played, play_alone, play_together
-from microgrid_env.district.spreading import spreading
+from microgrid_env.district.spreading import Spread, spreading
 from microgrid_env.district.street import Street, street
 from microgrid_env.district.tables import district_tables
 from microgrid_env.district.trials import MeasuredTrial, StreetTrial, Trial
@@ -17,7 +18,8 @@ from microgrid_env.errors import InputError, brief
 from microgrid_env.harness.comparing.agent_rows import effort_notes, run_record
 from microgrid_env.harness.playing.entrants import Agents, parse_entrant
 from microgrid_env.harness.playing.hooks import Progress, silent
-from microgrid_env.harness.playing.processes import job_count
+from microgrid_env.harness.playing.processes import job_count, spare_cores
+from microgrid_env.harness.playing.sharing import Work, in_order
 from microgrid_env.scenarios.streams import require_seed
 from microgrid_env.stored.results import Results
 
@@ -58,6 +60,16 @@ def _method_notes(trial: Trial, contenders: list[Contender]) -> Iterator[str]:
         )
 
 
+def _play(contender: Contender, trial: Trial, seed: int, spread: Spread, progress: Progress) -> Played:
+    if contender.is_alone:
+        return play_alone(contender.entrant, trial, seed, partial(progress, ""))
+    return play_together(contender.entrant, trial, seed, spread, partial(progress, ""))
+
+
+def _play_baseline(trial: Trial, seed: int, progress: Progress) -> Played:
+    return play_alone(parse_entrant("heuristic"), trial, seed, partial(progress, ""), batteries=False)
+
+
 def compare_district(
     district: Source = None,
     agents: Agents = defaults.DISTRICT_AGENTS,
@@ -67,7 +79,7 @@ def compare_district(
     history: int = defaults.HISTORY_DAYS,
     forecast: str = defaults.FORECAST,
     seed: int = 0,
-    jobs: int = 1,
+    jobs: int | None = 1,
     cluster: str | None = None,
     progress: Progress = silent,
 ) -> Results:
@@ -75,10 +87,11 @@ def compare_district(
 
     Measured days run as in `backtest`. On the street, `days` is the number of draws of its day.
     A single-home agent is given as `"alone:mpc"` or `Alone(agent)`. `prices` solves its homes on `jobs`
-    processes, or on the Dask scheduler at `cluster`.
+    processes, or on the Dask scheduler at `cluster`. `jobs=None` is as in `compare`.
     """
     require_seed(seed)
-    jobs, contenders, found = job_count(jobs), make_contenders(agents), district_of(district, seed)
+    jobs, spare = job_count(jobs), 0 if cluster else spare_cores(jobs)
+    contenders, found = make_contenders(agents), district_of(district, seed)
     if isinstance(found, Street) and (start, history, forecast) != (
         None,
         defaults.HISTORY_DAYS,
@@ -90,22 +103,17 @@ def compare_district(
         if isinstance(found, Street)
         else MeasuredTrial(found, start, days, history, forecast, seed)
     )
-    played: dict[str, Played] = {}
+    deaths: list[str] = []
     with spreading(jobs, cluster) as spread:
-        for entrant, is_alone in contenders:
-
-            def report(share: float, name: str = entrant.name) -> None:
-                progress(name, (len(played) + share) / (len(contenders) + 1))
-
-            played[entrant.name] = (
-                play_alone(entrant, trial, seed, report)
-                if is_alone
-                else play_together(entrant, trial, seed, spread, report)
-            )
-    progress("the homes with no battery", len(contenders) / (len(contenders) + 1))
-    baseline = play_alone(parse_entrant("heuristic"), trial, seed, lambda _: None, batteries=False)
+        tasks = [
+            Work(each.entrant.name, partial(_play, each, trial, seed, spread), each.entrant.may_move)
+            for each in contenders
+        ]
+        tasks.append(Work("the homes with no battery", partial(_play_baseline, trial, seed), True))
+        *results, baseline = in_order(tasks, spare, progress, deaths)
+    played = {each.entrant.name: result for each, result in zip(contenders, results, strict=True)}
     tables, problem = district_tables(trial, played, baseline), trial.episodes[0].problem
-    notes = [*trial.notes(), *_method_notes(trial, contenders)]
+    notes = [*trial.notes(), *_method_notes(trial, contenders), *deaths]
     for row in tables["summary"].to_dict("records"):
         notes += [f"{row['agent']}: {note}." for note in played[row["agent"]].notes]
         notes += effort_notes(row, row["agent"])

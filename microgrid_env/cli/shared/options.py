@@ -63,7 +63,15 @@ Policies = Annotated[
     list[Path] | None, typer.Option("--policy", metavar="FILE", help="A saved policy to run too. Repeatable.")
 ]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Decides all that is random.")]
-Jobs = Annotated[int, typer.Option("--jobs", metavar="N", help="Processes to use, or -1 for one per core.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs",
+        metavar="N",
+        help="Processes to use, or -1 for one per core. By default, idle cores help where that is quicker. "
+        "No cost depends on it.",
+    ),
+]
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Write the results and report.html here.")
 ]

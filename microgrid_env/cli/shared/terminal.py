@@ -63,7 +63,7 @@ def working(out: Path | None = None) -> Iterator["Progress"]:
             progress.TextColumn("{task.description}", markup=False),
         )
         with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("starting (the first run also compiles)", total=1.0)
+            task = bar.add_task("starting", total=1.0)
             yield lambda activity, done: bar.update(task, description=printable(activity), completed=done)
 
 

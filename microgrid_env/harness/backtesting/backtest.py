@@ -81,7 +81,7 @@ def backtest(
     forecast: str = defaults.FORECAST,
     baseline: bool = True,
     seed: int = 0,
-    jobs: int = 1,
+    jobs: int | None = 1,
     store: str | Path | None = None,
     progress: Progress = silent,
 ) -> Results:
@@ -95,11 +95,12 @@ def backtest(
     `none`, a `typical` simulated forecast, or a `perfect` one.
 
     Finished runs are kept in the folder `store`, and are not run again. Once an agent has finished, Ctrl-C
-    raises `BacktestInterrupted`.
+    raises `BacktestInterrupted`. `jobs` is as in `compare`.
     """
     require_seed(seed)
     require_measurements(measured)
-    jobs, entrants = job_count(jobs), make_entrants(agents, policies)
+    job_count(jobs)  # a wrong number is refused before the work
+    entrants = make_entrants(agents, policies)
     schedule = make_schedule(measured, start, days, history, learn, forecast)
     notes = data_notes(schedule)
     check_policies(entrants, measured, notes)
@@ -130,7 +131,7 @@ def play_backtest(
     first_notes: Sequence[str],
     baseline: bool,
     seed: int,
-    jobs: int = 1,
+    jobs: int | None = 1,
     store: str | Path | None = None,
     progress: Progress = silent,
 ) -> Results:

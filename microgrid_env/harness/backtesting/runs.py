@@ -1,6 +1,8 @@
 """A backtest's runs: taken from the store, or played and stored as each finishes."""
 
 from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +10,8 @@ from microgrid_env.harness.backtesting.period_play import Run, play_period
 from microgrid_env.harness.backtesting.run_store import get_run, put_run
 from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.hooks import Progress
-from microgrid_env.harness.playing.processes import on_processes, parcel_or_none
+from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none, spare_cores
+from microgrid_env.harness.playing.sharing import Work, shared_out
 from microgrid_env.harness.resuming.agent_code import storable_codes
 from microgrid_env.harness.resuming.fingerprints import inputs_record, run_key
 from microgrid_env.inputs.schedule import Schedule
@@ -40,10 +43,16 @@ def _numbered_run(entrant: Entrant, number: int, schedule: Schedule, seed: int) 
     return number, play_period(entrant, schedule, seed)
 
 
+def _run(task: Task, seed: int, progress: Progress) -> Run:
+    progress("", 0.0)
+    return play_period(task.entrant, task.schedule, seed, partial(progress, ""))
+
+
 def _played(
-    tasks: list[Task], seed: int, jobs: int, progress: Progress, notes: list[str]
+    tasks: list[Task], seed: int, jobs: int | None, progress: Progress, notes: list[str]
 ) -> Iterator[tuple[Task, Run]]:
     """In the order in which they finish."""
+    spare, jobs = spare_cores(jobs), job_count(jobs)
     if jobs > 1 and len(tasks) > 1:
         parcels = [parcel for task in tasks if (parcel := parcel_or_none(task.entrant))]
         if len(parcels) == len(tasks):
@@ -56,17 +65,19 @@ def _played(
                 progress(f"{tasks[number].label} is done", done / len(tasks))
             return
         notes.append("An agent cannot be pickled, so all ran in one process.")
-    for done, task in enumerate(tasks):
-
-        def report(share: float, label: str = task.label, done: int = done) -> None:
-            progress(label, (done + share) / len(tasks))
-
-        report(0.0)
-        yield task, play_period(task.entrant, task.schedule, seed, report)
+    work = [Work(task.label, partial(_run, task, seed), task.entrant.may_move) for task in tasks]
+    with closing(shared_out(work, spare, progress, notes)) as finished:
+        for number, run in finished:
+            yield tasks[number], run
 
 
 def finished_runs(
-    tasks: list[Task], seed: int, jobs: int, store: str | Path | None, progress: Progress, notes: list[str]
+    tasks: list[Task],
+    seed: int,
+    jobs: int | None,
+    store: str | Path | None,
+    progress: Progress,
+    notes: list[str],
 ) -> Iterator[tuple[Task, Run]]:
     if store is None:
         yield from _played(tasks, seed, jobs, progress, notes)

@@ -1,9 +1,9 @@
 """`compare_weeks`: every agent meets the test weeks of `MicrogridYear-v0`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +29,9 @@ from microgrid_env.harness.playing.hooks import (
     seeded_globals,
     silent,
 )
-from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
+from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none, spare_cores
 from microgrid_env.harness.playing.rollout import is_bound, outage_totals, play_scenarios, step_frame
+from microgrid_env.harness.playing.sharing import Work, in_order
 from microgrid_env.inputs import climate as climates
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.schedule import Schedule, make_schedule
@@ -128,7 +129,7 @@ def _assess(
     seed: int,
     jobs: int,
     kept: int,
-    report: Callable[[str, float], None],
+    report: Progress,
 ) -> Assessment:
     year, name = weeks[0].measured, entrant.name
     seconds = 0.0 if entrant.learns else entrant.source.offline_seconds
@@ -184,7 +185,7 @@ def compare_weeks(
     home: str | Path | Home | None = None,
     policies: Sequence[str | Path] = (),
     seed: int = 0,
-    jobs: int = 1,
+    jobs: int | None = 1,
     trajectories: int = 50,
     progress: Progress = silent,
 ) -> Results:
@@ -201,18 +202,19 @@ def compare_weeks(
     """
     require_seed(seed)
     require_trajectories(trajectories)
-    jobs, year = job_count(jobs), climates.load_climate(climate, home)
+    jobs, spare, year = job_count(jobs), spare_cores(jobs), climates.load_climate(climate, home)
     notes = [*year.notes, *year.problem.notes, *_RULES, *peak_notes(year.home, 7)]
     entrants, groups = grouped_entrants(agents, policies, notes)
     check_policies(entrants, year, [])
     notes += [note for each in entrants if not each.learns for note in _fairness_notes(each, climate)]
-    weeks, done = list(_schedules(year)), list[Assessment]()
-    for entrant in entrants:
-
-        def report(activity: str, share: float, who: str = f"{climate}, {entrant.name}") -> None:
-            progress(f"{who}: {activity}", (len(done) + share) / len(entrants))
-
-        done.append(_assess(entrant, weeks, seed, jobs, trajectories, report))
+    weeks = list(_schedules(year))
+    tasks = [
+        Work(
+            f"{climate}, {each.name}", partial(_assess, each, weeks, seed, jobs, trajectories), each.may_move
+        )
+        for each in entrants
+    ]
+    done = in_order(tasks, spare, progress, notes)
     record = {"episode": "week", "days": {climate: year.origin | climates.TOLD}}
     record |= grouped_record(run_record(year.home, entrants, seed), groups)
     return comparison_results(with_groups_merged(done, groups), entrants, record, notes)

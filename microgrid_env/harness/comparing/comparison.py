@@ -1,7 +1,8 @@
 """`compare`: every agent meets the same test scenarios."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,9 @@ from microgrid_env.harness.playing.hooks import (
     seeded_globals,
     silent,
 )
-from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
+from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none, spare_cores
 from microgrid_env.harness.playing.rollout import is_bound, outage_totals, play_scenarios, step_frame
+from microgrid_env.harness.playing.sharing import Work, in_order
 from microgrid_env.inputs.day import Day, load_day
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
@@ -70,9 +72,7 @@ def _play_blocks(
         yield _play_block(copy_of(agent) or agent, *block)
 
 
-def _assess(
-    entrant: Entrant, day: Day, seed: int, jobs: int, kept: int, report: Callable[[str, float], None]
-) -> Assessment:
+def _assess(entrant: Entrant, day: Day, seed: int, jobs: int, kept: int, report: Progress) -> Assessment:
     report("training", 0.0)
     with seeded_globals(seed):
         agent = entrant.build(day.problem, seed, fresh=not entrant.runs_only_once)
@@ -170,7 +170,7 @@ def compare(
     policies: Sequence[str | Path] = (),
     scenarios: int | None = None,
     seed: int = 0,
-    jobs: int = 1,
+    jobs: int | None = 1,
     trajectories: int = 50,
     progress: Progress = silent,
 ) -> Results:
@@ -181,6 +181,9 @@ def compare(
     `scenarios` test scenarios, or `Day`s from `load_day`. Whole `trajectories` are kept for the first so many
     scenarios.
 
+    `jobs` processes share each agent's scenarios, or one for each core with -1. With None, as on the command
+    line, the built-in controllers move to idle cores where that is quicker. No cost depends on it.
+
     On a day with `demand="markov"`, rows also have the `optimum` and each agent's `regret`.
 
     A group of seeds shares one row, whose intervals cover seeds and scenarios. It is a list under one name in
@@ -188,19 +191,15 @@ def compare(
     """
     require_seed(seed)
     require_trajectories(trajectories)
-    jobs, notes = job_count(jobs), list[str]()
+    jobs, spare, notes = job_count(jobs), spare_cores(jobs), list[str]()
     (entrants, groups), loaded = grouped_entrants(agents, policies, notes), _load_days(days, scenarios, seed)
     notes += [note for day in loaded for note in day.notes]
     notes += _source_notes(loaded, entrants)
-    work = _fitting(entrants, loaded, notes)
-    done: list[Assessment] = []
-    for day, entrant in work:
-
-        def report(activity: str, share: float, who: str = f"{day.name}, {entrant.name}") -> None:
-            progress(f"{who}: {activity}", (len(done) + share) / len(work))
-
-        done.append(_assess(entrant, day, seed, jobs, trajectories, report))
-    done = with_groups_merged(done, groups)
+    tasks = [
+        Work(f"{day.name}, {each.name}", partial(_assess, each, day, seed, jobs, trajectories), each.may_move)
+        for day, each in _fitting(entrants, loaded, notes)
+    ]
+    done = with_groups_merged(in_order(tasks, spare, progress, notes), groups)
     for day in (day for day in loaded if day.test.chain):
 
         def solving(activity: str, name: str = day.name) -> None:

@@ -34,6 +34,15 @@ class Entrant:
         return not isinstance(self.source, Policy)
 
     @property
+    def may_move(self) -> bool:
+        """Whether it may run in another process unasked.
+
+        A user's agent may lean on this one, and a learner's long training should show its progress.
+        """
+        is_built_in = inspect.isclass(self.source) and self.source.__module__.startswith("agents.")
+        return is_built_in and self.kind is not None and not accepts(self.source, "minutes")
+
+    @property
     def runs_as_it_is(self) -> bool:
         """Whether it was given ready-made, and holds something that a copy cannot have for itself."""
         return (

@@ -2,18 +2,38 @@
 
 import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from microgrid_env.errors import AgentError, InputError, brief
 from microgrid_env.harness.playing.loading import Parcel
+from microgrid_env.jit import notice
+
+POLL_SECONDS = 1
 
 
-def job_count(jobs: int) -> int:
+def allowed_cores() -> int:
+    """Those that this process may use, by its affinity and its container's quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def job_count(jobs: int | None) -> int:
+    """The processes over which to split one task. None leaves a task whole: see `spare_cores`."""
+    if jobs is None:
+        return 1
     if not isinstance(jobs, int) or (jobs < 1 and jobs != -1):
         raise InputError(f"The number of jobs must be 1 or more, or -1 for one per core, not {brief(jobs)}.")
-    return (os.cpu_count() or 1) if jobs == -1 else jobs
+    return allowed_cores() if jobs == -1 else jobs
+
+
+def spare_cores(jobs: int | None) -> int:
+    """With no number of jobs, whole tasks are shared with the other cores."""
+    return allowed_cores() - 1 if jobs is None else 0
 
 
 def parcel_or_none(content: Any) -> Parcel | None:
@@ -23,9 +43,40 @@ def parcel_or_none(content: Any) -> Parcel | None:
         return None
 
 
-def _call(function: Callable[..., Any], parcel: Parcel, arguments: tuple[Any, ...], parent: int) -> Any:
+def _serve(parent: int, has_notice: bool) -> None:
     if os.getpid() != parent:  # Ctrl-C reaches every process, and the parent ends this one
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if has_notice:
+        notice.was_given.set()
+
+
+def _serve_until_orphaned(parent: int, has_notice: bool) -> None:
+    """Where the system hands orphans to another parent, end this process once its run is killed."""
+    _serve(parent, has_notice)
+    # On Windows a launcher may stand in between, and the parent's number never changes.
+    if os.getppid() != parent:
+        return
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def new_process() -> Any:
+    """A pool of one, so that a crash costs one task."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    origin = os.getpid(), notice.was_given.is_set()
+    return ProcessPoolExecutor(1, initializer=_serve_until_orphaned, initargs=origin)
+
+
+def _call(
+    function: Callable[..., Any], parcel: Parcel, arguments: tuple[Any, ...], origin: tuple[int, bool]
+) -> Any:
+    _serve(*origin)
     return function(parcel.open(), *arguments)
 
 
@@ -46,10 +97,9 @@ def on_processes(
         max_nbytes=None,
         batch_size=1,
     )
+    origin = os.getpid(), notice.was_given.is_set()
     try:
-        yield from pool(
-            delayed(_call)(function, parcel, arguments, os.getpid()) for parcel, arguments in calls
-        )
+        yield from pool(delayed(_call)(function, parcel, arguments, origin) for parcel, arguments in calls)
     except BrokenExecutor as error:
         raise AgentError(
             "A worker process died: it crashed, or ran out of memory. Try fewer --jobs. With --jobs 1, "

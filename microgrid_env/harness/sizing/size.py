@@ -142,7 +142,7 @@ def size(
     forecast: str = defaults.FORECAST,
     baseline: bool = True,
     seed: int = 0,
-    jobs: int = -1,
+    jobs: int | None = -1,
     cluster: str | None = None,
     store: str | Path | None = None,
     progress: Progress = silent,
@@ -167,7 +167,11 @@ def size(
     require_measurements(measured)
     if cluster is not None and not cluster.strip():
         raise InputError("The cluster's address is empty. Give the one that `dask scheduler` prints.")
-    jobs, entrants, home = job_count(jobs), make_entrants(agents, policies), measured.home
+    jobs, entrants, home = (
+        job_count(-1 if jobs is None else jobs),
+        make_entrants(agents, policies),
+        measured.home,
+    )
     if battery_kwh is None:
         own_kwh = (home.battery.capacity_kwh if home.battery else 0.0) or Battery().capacity_kwh
         battery_kwh = [share * own_kwh for share in DEFAULT_SIZES]

@@ -2,10 +2,8 @@
 
 import concurrent.futures
 import multiprocessing
-import os
 import pickle
 import threading
-import time
 from collections.abc import Callable, Generator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,6 +11,7 @@ from typing import Any, NamedTuple
 from microgrid_env.errors import InputError
 from microgrid_env.harness.playing.hooks import explain_failure
 from microgrid_env.harness.playing.loading import Parcel
+from microgrid_env.harness.playing.processes import new_process
 from microgrid_env.harness.resuming.agent_code import Code, Inbox, package_digest
 from microgrid_env.harness.sizing.cases import Case, Failure, Outcome, Study
 
@@ -48,28 +47,8 @@ def _work(study: bytes, order: _Order) -> Outcome | Failure:
         return Failure(f"A worker could not load it: {explain_failure(error)}")
 
 
-def _end_with(parent: int) -> None:
-    """Where the system hands orphans to another parent, end this process once its sweep is killed."""
-    # On Windows a launcher may stand in between, and the parent's number never changes.
-    if os.getppid() != parent:
-        return
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(POLL_SECONDS)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _new_process() -> Any:
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    return ProcessPoolExecutor(1, initializer=_end_with, initargs=(os.getpid(),))
-
-
 def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
-    """In the order in which they finish. Each process is a pool of its own, so a crash costs one case."""
+    """In the order in which they finish. A crash costs one case."""
     shared, waiting = pickle.dumps(study), cases[::-1]
     pools: list[Any] = []
     idle: list[Any] = []
@@ -78,7 +57,7 @@ def on_local_processes(study: Study, cases: list[Case], jobs: int) -> Finished:
         while waiting or running:
             while waiting and len(running) < jobs:
                 if not idle:
-                    pools.append(_new_process())
+                    pools.append(new_process())
                     idle.append(pools[-1])
                 case, pool = waiting.pop(), idle.pop()
                 running[pool.submit(_work, shared, _Order(Parcel.of(case), {}, {}))] = case, pool
@@ -120,7 +99,7 @@ def _order(case: Case, code: Code) -> bytes:
 def _workers_child() -> Any:
     # Dask makes its workers daemons, which may have no child lest it be orphaned. Ours ends with its parent.
     multiprocessing.current_process().daemon = False
-    return _new_process()
+    return new_process()
 
 
 def _work_on_cluster(study: bytes, order: bytes) -> Outcome | Failure:
