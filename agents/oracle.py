@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.base import STEP, BuiltInAgent
+from agents.base import STEP, BuiltInAgent, mean_future_kw
 from agents.checks import require_choice
+from agents.mpc.resolver import CompiledResolver
 from agents.planning.exact_path import PathFinder
 from agents.planning.grid_prices import ABOVE_LIMIT, PIECE_SIGN, nonconvex_steps, true_terms
 from agents.planning.history import foreseen
@@ -44,6 +45,20 @@ def _planned_costs(stretch: Stretch, solution: np.ndarray, hot_water_kw: np.ndar
     return costs.T
 
 
+class _SharedProgram:
+    """One LP for many scenarios. Each solve starts at the basis for `usual_kw`, so none affects another."""
+
+    def __init__(self, program: Program, stretch: Stretch, usual_kw: np.ndarray) -> None:
+        self.stretch, self.resolver, self._bounds = stretch, CompiledResolver(program), program.bounds()
+        self.resolver.pivot_limit *= 1 + stretch.problem.steps // 24  # a whole scenario differs, not one step
+        self.solve(usual_kw[:, None])
+
+    def solve(self, future_kw: np.ndarray) -> np.ndarray:
+        self.stretch.write_future(self._bounds, future_kw)
+        self.resolver.restart()
+        return self.resolver.solve(self._bounds)
+
+
 class OracleAgent(BuiltInAgent):
     """One plan that knows the whole scenario. It is a bound on every controller, not a controller.
 
@@ -52,20 +67,29 @@ class OracleAgent(BuiltInAgent):
     `exact=False`. What is not solved gives a bound that no plan may reach, and results mark it.
     """
 
+    handovers = 0
+
     def __init__(self, exact: bool | None = None) -> None:
         self.exact = require_choice("exact", exact, (None, True, False))
-        self._flows_kw: np.ndarray | None = None
+        self._actions: np.ndarray | None = None
         self._kept: tuple[Stretch, Solver] | None = None
+        self._shared: _SharedProgram | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kept": None}  # HiGHS models do not pickle
+        return self.__dict__ | {"_kept": None, "_shared": None}  # HiGHS models do not pickle
 
     def fit(self, problem: Problem, scenarios: Scenarios | None = None, test_count: int = 1) -> Self:
-        """`test_count` is how many scenarios will be foreseen, which decides what is affordable."""
+        """`test_count` is how many scenarios will be foreseen, which decides what is affordable.
+
+        If there are several, their solves set out from the plan for the mean of `scenarios`.
+        """
         self._is_affordable = problem.steps * test_count <= MOST_STEPS
+        self._usual_kw = None
+        if test_count > 1 and scenarios is not None and scenarios.load_kw.shape[1] == problem.steps:
+            self._usual_kw = mean_future_kw(scenarios)
         # A bound is on what is billed, and a sequel or a margin is not.
         self._take(replace(problem, sequel=None, margin_k=None))
-        self._kept, self._flows_kw = None, None
+        self._kept, self._shared, self._actions = None, None, None
         return self
 
     def _program(self, scenario: Scenarios) -> tuple[Program, Stretch, np.ndarray]:
@@ -77,25 +101,37 @@ class OracleAgent(BuiltInAgent):
         stretch = add_stretch(program, problem, terms, _TIES, np.arange(problem.steps), start, np.ones(1))
         return program, stretch, add_switches(program, stretch, scenario.net_load_kw[0])
 
-    def _solve(self, stretch: Stretch, solver: Solver, scenario: Scenarios) -> np.ndarray:
-        stretch.set_future(solver, np.stack([scenario.net_load_kw, scenario.hot_water_kw]))
-        solution = np.array(solver.solve().col_value)
-        self._flows_kw = solution[stretch.flows[0]]
+    def _adopt(self, stretch: Stretch, solution: np.ndarray, scenario: Scenarios) -> np.ndarray:
+        self._actions = self.wiring.action(solution[stretch.flows[0]])
         return _planned_costs(stretch, solution, scenario.hot_water_kw[0])
 
+    def _solve(self, stretch: Stretch, solver: Solver, scenario: Scenarios) -> np.ndarray:
+        stretch.set_future(solver, np.stack([scenario.net_load_kw, scenario.hot_water_kw]))
+        return self._adopt(stretch, np.array(solver.solve().col_value), scenario)
+
+    def _solve_shared(self, shared: _SharedProgram, scenario: Scenarios) -> np.ndarray:
+        before = shared.resolver.handovers
+        solution = shared.solve(np.stack([scenario.net_load_kw, scenario.hot_water_kw]))
+        self.handovers += shared.resolver.handovers - before
+        return self._adopt(shared.stretch, solution, scenario)
+
     def _played_costs(self, scenario: Scenarios) -> np.ndarray:
-        assert self._flows_kw is not None
-        simulator, actions = Simulator(self.problem, scenario), self.wiring.action(self._flows_kw)
-        outcomes = np.array([simulator.advance(action, single=True)[2][0] for action in actions])
+        assert self._actions is not None
+        simulator = Simulator(self.problem, scenario)
+        outcomes = np.array([simulator.advance(action, single=True)[2][0] for action in self._actions])
         return outcomes[:, : len(self.problem.parts.costs)]
 
     def _by_programs(self, scenario: Scenarios) -> np.ndarray:
         program, stretch, switches = self._program(scenario)
+        # Beside the switches, only limits and events make the program depend on the scenario.
+        is_for_all = not (len(switches) or self.problem.parts.limits or self.problem.parts.events)
+        if is_for_all and self._usual_kw is not None:
+            self._shared = _SharedProgram(program, stretch, self._usual_kw)
+            return self._solve_shared(self._shared, scenario)
         solver = Solver(program)
         costs = self._solve(stretch, solver, scenario)
         if not len(switches):
-            # Beside the switches, only limits and events make the program depend on the scenario.
-            self._kept = None if self.problem.parts.limits or self.problem.parts.events else (stretch, solver)
+            self._kept = (stretch, solver) if is_for_all else None
             return costs
         tries = self._is_affordable if self.exact is None else self.exact
         if not tries or self._played_costs(scenario).sum() <= costs.sum() + REACHED:
@@ -121,6 +157,8 @@ class OracleAgent(BuiltInAgent):
             raise InputError(
                 f"The oracle foresees one scenario at a time, such as scenarios[0], not {len(scenario)}."
             )
+        if self._shared:
+            return self._solve_shared(self._shared, scenario)
         if self._kept:
             return self._solve(*self._kept, scenario)
         store, is_convex = TwoWayStore.of(problem), not nonconvex_steps(problem).any()
@@ -128,7 +166,7 @@ class OracleAgent(BuiltInAgent):
         is_alone = is_alone and not (store and store.state in problem.shortfalls.state)
         if not is_alone or (is_convex and (problem.start >= problem.state_min).all()):
             return self._by_programs(scenario)
-        self._flows_kw = np.zeros((problem.steps, len(problem.flow_max_kw)))
+        flows_kw = np.zeros((problem.steps, len(problem.flow_max_kw)))
         if store:
             try:
                 course = PathFinder(problem, store).course(
@@ -136,10 +174,11 @@ class OracleAgent(BuiltInAgent):
                 )
             except SolverError:
                 return self._by_programs(scenario)
-            self._flows_kw = store.flows_kw(problem, course.power_kw)
+            flows_kw = store.flows_kw(problem, course.power_kw)
+        self._actions = self.wiring.action(flows_kw)
         return self._played_costs(scenario)
 
     def act(self, obs: np.ndarray) -> np.ndarray:
-        if self._flows_kw is None:
+        if self._actions is None:
             raise InputError("The oracle must be shown its scenario first: call foresee(scenario).")
-        return self.wiring.action(self._flows_kw[int(obs[STEP])])
+        return self._actions[int(obs[STEP])].copy()

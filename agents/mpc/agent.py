@@ -1,11 +1,12 @@
 """Model predictive control (the paper's section IV-A)."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
 from agents.anomalies import next_step_errors_kw
-from agents.base import net_load_kw
+from agents.base import PV, STEP, net_load_kw, state_of
 from agents.checks import Arrays, require_choice, stored_array
 from agents.mpc.forecasters import FORECASTERS, Forecaster
 from agents.mpc.hedge import ERRORS
@@ -13,7 +14,11 @@ from agents.mpc.plans import HorizonPlan
 from agents.mpc.resolver import RESOLVERS
 from agents.mpc.rolling import RollingPlanner, Setting
 from agents.planning.outlook import Outlook
+from agents.planning.program import SolverError
 from microgrid_env import InputError, Problem, Scenarios, brief, load_class
+
+MOST_BATCH_STEPS = 200  # each episode of a batch keeps its plan, of about 2 kB a step
+_BUILT_IN = frozenset(FORECASTERS.values())
 
 
 def _make_forecaster(given: str | Forecaster) -> Any:
@@ -54,7 +59,7 @@ class MPCAgent(RollingPlanner):
     def fit(self, problem: Problem, scenarios: Scenarios) -> Self:
         self._learn(problem, scenarios)
         is_unseen = scenarios.age_days is not None and not problem.home.sees_current_step
-        hedges = self.hedge and is_unseen and type(self.forecaster) in FORECASTERS.values()
+        hedges = self.hedge and is_unseen and type(self.forecaster) in _BUILT_IN
         self._errors_kw = next_step_errors_kw(problem, scenarios, ERRORS) if hedges else None
         if hasattr(self.forecaster, "fit"):
             self.forecaster.fit(problem, scenarios)
@@ -65,7 +70,7 @@ class MPCAgent(RollingPlanner):
         if hasattr(self.forecaster, "reset"):
             self.forecaster.reset()
 
-    def _forecast_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
+    def _checked_forecast_kw(self, step: int, obs: np.ndarray) -> np.ndarray:
         shape = (2, self.problem.steps - step)
         given = self.forecaster.forecast(obs)
         try:
@@ -80,17 +85,61 @@ class MPCAgent(RollingPlanner):
         return forecast_kw
 
     def _futures_kw(self, step: int, obs: np.ndarray, reading: np.ndarray) -> tuple[Any, ...]:
-        forecast_kw = self._forecast_kw(step, obs)
+        if type(self.forecaster) in _BUILT_IN:
+            forecast_kw = self.forecaster._future_kw(step, reading)
+        else:
+            forecast_kw = self._checked_forecast_kw(step, obs)
         if self.problem.home.sees_current_step:
             forecast_kw[0, 0] = net_load_kw(reading)
         return (forecast_kw,)
 
     def _plan(self, setting: Setting, step: int) -> HorizonPlan:
         if not setting.plans:
-            errors_kw = None if self._errors_kw is None else self._errors_kw[setting.expected.first :]
+            problem, first = setting.problem, setting.expected.first
+            errors_kw = None if self._errors_kw is None else self._errors_kw[first:]
+            usual = self._outlook.state(problem, problem.start), self._mean_kw[:, first:]
             resolver = RESOLVERS[self.solver_name]
-            setting.plans[0] = HorizonPlan(setting.problem, setting.sides, setting.ties, resolver, errors_kw)
+            setting.plans[0] = HorizonPlan(problem, setting.sides, setting.ties, resolver, errors_kw, usual)
         return setting.plans[0]
+
+    @property
+    def act_batch(self) -> Callable[[np.ndarray], np.ndarray]:
+        """`act_batch(obs)` gives just what `act` would for each row. Row i stays the same episode.
+
+        The agent has it only where the episodes can share one LP and one forecaster, and `act` is its own.
+        """
+        is_shared = self.solver_name == "compiled" and type(self.forecaster) in _BUILT_IN
+        if self._wiring:
+            is_shared = is_shared and not len(self.wiring.calm) and self.problem.steps <= MOST_BATCH_STEPS
+        if not is_shared or getattr(self.act, "__func__", None) is not RollingPlanner.act:
+            raise AttributeError(
+                "MPC has act_batch only with its compiled solver, a built-in forecaster, no car or outages, "
+                f"and up to {MOST_BATCH_STEPS} steps. Use act, with one episode after another."
+            )
+        return self._act_batch
+
+    def _act_batch(self, obs: np.ndarray) -> np.ndarray:
+        obs, wiring, setting = self._checked(obs), self.wiring, self._calm
+        steps, readings, plans = obs[:, STEP].astype(int), wiring.read(obs), setting.batch_plans
+        states = self._outlook.state(setting.problem, state_of(readings), steps)
+        flows_kw, failed = np.zeros((len(obs), len(setting.problem.flow_max_kw))), []
+        sees = self.problem.home.sees_current_step
+        for row, (step, own, reading, state) in enumerate(
+            zip(steps.tolist(), obs, readings, states, strict=True)
+        ):
+            (future_kw,) = self._futures_kw(step, own, reading)
+            try:
+                plan = plans.get(row) or plans.setdefault(row, self._plan(setting, step).fork())
+                before = plan.resolver.handovers
+                flows_kw[row] = plan.first_flows_kw(step, state, future_kw, reading[PV] if sees else None)
+                self.handovers += plan.resolver.handovers - before
+            except SolverError:
+                plans.pop(row, None)
+                failed.append(row)
+        actions = wiring.keeping_reserves(obs, wiring.action(flows_kw))
+        for row in failed:
+            actions[row] = self._fall_back(obs[row])
+        return actions
 
     def export_policy(self) -> tuple[dict[str, Any], Arrays]:
         names = {kind: name for name, kind in FORECASTERS.items()}
@@ -114,5 +163,7 @@ class MPCAgent(RollingPlanner):
         for name, blank in vars(agent.forecaster).items():
             if isinstance(blank, np.ndarray):
                 setattr(agent.forecaster, name, stored_array(arrays, name, blank.shape))
+        if agent.forecaster.mean_kw[1].min() < 0:
+            raise InputError("its array mean_kw has hot water below 0")
         agent._attach(problem, agent.forecaster.mean_kw, Outlook.from_arrays(problem.compact, arrays))
         return agent

@@ -2,185 +2,176 @@
 
 The LP is: minimise cost · x subject to M · x = 0 and low ≤ x ≤ high, where M has a slack column for each row.
 Moving bounds keeps a basis dual feasible, so only basic variables that now break theirs need a pivot.
-"""
 
-from typing import NamedTuple
+The basis's inverse is its `factors`, and then a line of `updates` for each pivot since they were found.
+`matrix` has a line for each column of M, and then one for each row.
+"""
 
 import numpy as np
 
+from agents.mpc.factors import ONE, Index, Sparse, apply_lines, apply_transposed
 from microgrid_env import jit
 
 PRIMAL_TOLERANCE = 1e-9
 DUAL_TOLERANCE = 1e-9
+HIGHS_TOLERANCE = 1e-7  # by which a reduced cost that HiGHS left may have the wrong sign
 SMALLEST_PIVOT = 1e-8
 LARGEST_RESIDUAL = 1e-7
 NEGLIGIBLE = 1e-14
 
-
-class Matrix(NamedTuple):
-    """M by compressed columns, and the cost."""
-
-    starts: np.ndarray
-    rows: np.ndarray
-    entries: np.ndarray
-    cost: np.ndarray
-
-
-class Basis(NamedTuple):
-    """`inverse[k]` is column k of the basis's inverse. The last two arrays are room to work in."""
-
-    basic: np.ndarray
-    is_basic: np.ndarray
-    values: np.ndarray
-    reduced_costs: np.ndarray
-    inverse: np.ndarray
-    row_work: np.ndarray
-    pivot_row: np.ndarray
+OPTIMAL, FAILED, FULL = range(3)
+VALUE, REDUCED_COST, IS_NONBASIC = range(3)  # the rows of `point`, which has a column for each variable
+WORK_ROWS = 4
 
 
 @jit.vectorised
-def _add_multiple(target: np.ndarray, source: np.ndarray, factor: float) -> None:
-    for index in range(len(target)):
-        target[index] += factor * source[index]
+def _find_targets(point: np.ndarray, bounds: np.ndarray, targets: np.ndarray) -> None:
+    """A nonbasic variable belongs at the bound that its reduced cost asks for."""
+    for column in range(len(targets)):
+        value, reduced = point[VALUE, column], point[REDUCED_COST, column]
+        low, high = bounds[0, column], bounds[1, column]
+        falls = reduced > (2 * DUAL_TOLERANCE if low > -np.inf else HIGHS_TOLERANCE)
+        rises = -reduced > (2 * DUAL_TOLERANCE if high < np.inf else HIGHS_TOLERANCE)
+        target = low if (value < low) | falls else value
+        target = high if (target > high) | rises else target
+        targets[column] = target if point[IS_NONBASIC, column] else value
 
 
-@jit.inlined
-def _column_times(matrix: Matrix, column: int, vector: np.ndarray) -> float:
-    total = 0.0
-    for entry in range(matrix.starts[column], matrix.starts[column + 1]):
-        total += matrix.entries[entry] * vector[matrix.rows[entry]]
-    return total
-
-
-@jit.kernel
-def _add_solved_column(matrix: Matrix, basis: Basis, column: int, factor: float, target: np.ndarray) -> None:
-    """target += factor · B⁻¹ · M[:, column]."""
-    for entry in range(matrix.starts[column], matrix.starts[column + 1]):
-        _add_multiple(target, basis.inverse[matrix.rows[entry]], factor * matrix.entries[entry])
-
-
-@jit.kernel
-def _follow_bounds(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray) -> bool:
-    """Put each nonbasic variable at the bound that its reduced cost asks for. The basic ones follow."""
-    change = basis.row_work[0]
-    change[:] = 0
-    for column in range(len(low)):
-        if basis.is_basic[column]:
-            continue
-        value, reduced = basis.values[column], basis.reduced_costs[column]
-        target = min(max(value, low[column]), high[column])
-        if abs(reduced) > 2 * DUAL_TOLERANCE:
-            target = low[column] if reduced > 0 else high[column]
-        if not np.isfinite(target):
-            return False
-        if target != value:
-            _add_solved_column(matrix, basis, column, value - target, change)
-            basis.values[column] = target
-    for place in range(len(change)):
-        basis.values[basis.basic[place]] += change[place]
-    return True
+@jit.vectorised
+def _is_accurate(point: np.ndarray, checks: np.ndarray) -> bool:
+    """Whether the values keep to the rows, and the reduced costs to the costs. An infinity fails too."""
+    primal = dual = 0.0
+    for column in range(point.shape[1]):
+        primal += checks[0, column] * point[VALUE, column]
+        dual += checks[1, column] * point[REDUCED_COST, column] - checks[2, column]
+    return (abs(primal) <= LARGEST_RESIDUAL) & (abs(dual) <= 10 * LARGEST_RESIDUAL)
 
 
 @jit.kernel
-def _most_violated(basis: Basis, low: np.ndarray, high: np.ndarray) -> tuple[int, float]:
-    """The place of the basic variable that is furthest outside its bounds, and the bound. −1 if none is."""
-    leaving, worst, bound = -1, PRIMAL_TOLERANCE, 0.0
-    for place in range(len(basis.basic)):
-        column = basis.basic[place]
-        nearest = min(max(basis.values[column], low[column]), high[column])
-        if abs(basis.values[column] - nearest) > worst:
-            leaving, worst, bound = place, abs(basis.values[column] - nearest), nearest
-    return leaving, bound
+def _fill_pivot_row(
+    matrix: Sparse, point: np.ndarray, inverse_row: np.ndarray, pivot_row: np.ndarray, listed: np.ndarray
+) -> int:
+    """Turn `inverse_row` to 0, and into its product with M's nonbasic columns. Lists and counts those."""
+    starts, indices, values = matrix
+    count, columns = Index(0), Index(point.shape[1])
+    for row in range(Index(len(inverse_row))):
+        weight, inverse_row[row] = inverse_row[row], 0.0
+        if abs(weight) > NEGLIGIBLE:
+            for entry in range(Index(starts[columns + row]), Index(starts[columns + row + ONE])):
+                column = listed[count] = indices[entry]
+                added = weight * values[entry] * point[IS_NONBASIC, column]
+                count += Index((pivot_row[column] == 0) & (added != 0))
+                pivot_row[column] += added
+    return count
 
 
 @jit.kernel
-def _ratio_test(basis: Basis, low: np.ndarray, high: np.ndarray, excess: float) -> int:
+def _ratio_test(
+    point: np.ndarray, bounds: np.ndarray, pivot_row: np.ndarray, listed: np.ndarray, excess: float
+) -> int:
     """Harris's test: of the columns that can mend the leaving variable and nearly tie, the largest pivot."""
     longest, entering, largest = np.inf, -1, SMALLEST_PIVOT
-    for choosing in (False, True):
-        for column in range(len(low)):
-            size = abs(basis.pivot_row[column])
-            if size <= SMALLEST_PIVOT:
+    for choosing in range(2):
+        for each in range(len(listed)):
+            column = listed[each]
+            size, rises = abs(pivot_row[column]), pivot_row[column] * excess > 0
+            room = point[REDUCED_COST, column] if rises else -point[REDUCED_COST, column]
+            room = room if room > 0 else 0.0
+            if room > longest * size or size <= largest:
                 continue
-            rises = basis.pivot_row[column] * excess > 0
-            if basis.values[column] >= high[column] if rises else basis.values[column] <= low[column]:
+            value = point[VALUE, column]
+            if value >= bounds[1, column] if rises else value <= bounds[0, column]:
                 continue
-            room = max(0.0, basis.reduced_costs[column] if rises else -basis.reduced_costs[column])
-            if not choosing:
-                longest = min(longest, (room + DUAL_TOLERANCE) / size)
-            elif room <= longest * size and size > largest:
+            if choosing:
                 entering, largest = column, size
+            elif room + DUAL_TOLERANCE < longest * size:
+                longest = (room + DUAL_TOLERANCE) / size
     return entering
 
 
-@jit.kernel
-def _pivot(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray, place: int, bound: float) -> bool:
-    inverse_row, solved = basis.row_work[0], basis.row_work[1]
-    leaving = basis.basic[place]
-    excess = basis.values[leaving] - bound
-    for row in range(len(inverse_row)):
-        inverse_row[row] = basis.inverse[row, place]
-    for column in range(len(low)):
-        basis.pivot_row[column] = (
-            0.0 if basis.is_basic[column] else _column_times(matrix, column, inverse_row)
-        )
-    entering = _ratio_test(basis, low, high, excess)
-    if entering < 0:
-        return False
-    pivot = basis.pivot_row[entering]
-    dual_step = basis.reduced_costs[entering] / pivot
-    _add_multiple(basis.reduced_costs, basis.pivot_row, -dual_step)
-    basis.reduced_costs[entering], basis.reduced_costs[leaving] = 0.0, -dual_step
-
-    solved[:] = 0
-    _add_solved_column(matrix, basis, entering, 1.0, solved)
-    for row in range(len(solved)):
-        basis.values[basis.basic[row]] -= excess / pivot * solved[row]
-    basis.values[entering] += excess / pivot
-    basis.values[leaving] = bound
-    solved[place] -= 1
-    for row in range(len(solved)):
-        if abs(inverse_row[row]) > NEGLIGIBLE:
-            _add_multiple(basis.inverse[row], solved, -inverse_row[row] / pivot)
-    basis.basic[place], basis.is_basic[entering], basis.is_basic[leaving] = entering, True, False
-    return True
+@jit.inlined
+def _set_basic(point: np.ndarray, bounds: np.ndarray, column: int, change: float) -> float:
+    """Move a basic variable. Returns how far it is then outside its bounds, or no more than 0."""
+    value = point[VALUE, column] = point[VALUE, column] + change
+    below, above = bounds[0, column] - value, value - bounds[1, column]
+    return below if below > above else above
 
 
 @jit.kernel
-def _is_primal_accurate(matrix: Matrix, basis: Basis) -> bool:
-    residual = basis.row_work[0]
-    residual[:] = 0
-    for column in range(len(basis.values)):
-        for entry in range(matrix.starts[column], matrix.starts[column + 1]):
-            residual[matrix.rows[entry]] += matrix.entries[entry] * basis.values[column]
-    wrong = 0
-    for row in range(len(residual)):
-        wrong += not abs(residual[row]) <= LARGEST_RESIDUAL
-    return wrong == 0
+def reoptimise(
+    matrix: Sparse,
+    checks: np.ndarray,
+    work: np.ndarray,
+    listed: np.ndarray,
+    factors: Sparse,
+    forward: int,
+    basic: np.ndarray,
+    point: np.ndarray,
+    updates: Sparse,
+    bounds: np.ndarray,
+    count: int,
+    most: int,
+) -> tuple[int, int]:
+    """Make the basis optimal for these bounds, with `count` updates so far and at `most` that many in all.
 
+    Returns a status and the new count. If the updates are `FULL`, factorise the basis and call again.
+    `work` must hold zeros at first, and again after a call that `FAILED`, whose basis is of no further use.
+    """
+    size, first = len(basic), 0 * count  # a literal 0 would compile `apply_lines` a second time
+    vector, pivot_row, targets, violation = work[0, :size], work[1], work[2], work[3]
+    starts, indices, values = matrix
+    _find_targets(point, bounds, targets)
+    for column in range(Index(len(targets))):
+        if targets[column] != point[VALUE, column]:
+            move, point[VALUE, column] = targets[column] - point[VALUE, column], targets[column]
+            for entry in range(Index(starts[column]), Index(starts[column + ONE])):
+                vector[indices[entry]] += move * values[entry]
+    apply_lines(factors, first, forward, vector)
+    apply_lines(updates, first, count, vector)
+    for place in range(size):
+        violation[place], vector[place] = _set_basic(point, bounds, basic[place], -vector[place]), 0.0
 
-@jit.kernel
-def _is_dual_accurate(matrix: Matrix, basis: Basis) -> bool:
-    """The slacks' reduced costs are the rows' multipliers, from which all the others must follow."""
-    multipliers = basis.reduced_costs[len(basis.values) - len(basis.basic) :]
-    for column in range(len(basis.values)):
-        residual = (
-            matrix.cost[column] - _column_times(matrix, column, multipliers) - basis.reduced_costs[column]
-        )
-        if not abs(residual) <= 10 * LARGEST_RESIDUAL * (1 + abs(matrix.cost[column])):
-            return False
-    return True
+    while True:
+        worst, out = PRIMAL_TOLERANCE, -1
+        for place in range(size):
+            if violation[place] > worst:
+                worst, out = violation[place], place
+        if out < 0 or count >= most:
+            return OPTIMAL if out < 0 and _is_accurate(point, checks) else FAILED, count
+        end = Index(updates.starts[count])
+        if count + 1 == len(updates.starts) or end + Index(size) >= len(updates.values):
+            return FULL, count
 
+        leaving = basic[out]
+        bound = bounds[0, leaving] if point[VALUE, leaving] < bounds[0, leaving] else bounds[1, leaving]
+        excess, vector[out] = point[VALUE, leaving] - bound, 1.0
+        apply_transposed(updates, count, vector)
+        apply_lines(factors, forward, len(factors.starts) - 1, vector)
+        touched = listed[: _fill_pivot_row(matrix, point, vector, pivot_row, listed)]
+        entering = _ratio_test(point, bounds, pivot_row, touched, excess)
+        if entering < 0:
+            return FAILED, count
+        dual_step = point[REDUCED_COST, entering] / pivot_row[entering]
+        for each in range(len(touched)):
+            point[REDUCED_COST, touched[each]] -= dual_step * pivot_row[touched[each]]
+            pivot_row[touched[each]] = 0.0
+        point[REDUCED_COST, entering], point[REDUCED_COST, leaving] = 0.0, -dual_step
 
-@jit.kernel
-def reoptimise(matrix: Matrix, basis: Basis, low: np.ndarray, high: np.ndarray, pivot_limit: int) -> bool:
-    """Make `basis` optimal for these bounds. After False it is of no further use."""
-    if not _follow_bounds(matrix, basis, low, high):
-        return False
-    for pivots in range(pivot_limit):
-        place, bound = _most_violated(basis, low, high)
-        if place < 0:
-            return _is_primal_accurate(matrix, basis) and (pivots == 0 or _is_dual_accurate(matrix, basis))
-        if not _pivot(matrix, basis, low, high, place, bound):
-            return False
-    return False
+        for entry in range(Index(starts[entering]), Index(starts[entering + 1])):
+            vector[indices[entry]] = values[entry]
+        apply_lines(factors, first, forward, vector)
+        apply_lines(updates, first, count, vector)
+        updates.indices[end], updates.values[end] = out, 1 / vector[out]
+        step, vector[out], start = excess / vector[out], 0.0, end + ONE
+        end = start
+        for place in range(size):
+            updates.indices[end], updates.values[end] = place, vector[place]
+            end += Index(abs(vector[place]) > NEGLIGIBLE)
+            vector[place] = 0.0
+        for entry in range(start, end):
+            moved = updates.indices[entry]
+            violation[moved] = _set_basic(point, bounds, basic[moved], -step * updates.values[entry])
+        count += 1
+        updates.starts[count], basic[out], point[VALUE, leaving] = end, entering, bound
+        violation[out] = _set_basic(point, bounds, basic[out], step)
+        point[IS_NONBASIC, entering], point[IS_NONBASIC, leaving] = 0.0, 1.0

@@ -25,8 +25,12 @@ class MeanForecaster:
         self.mean_kw, self._wiring = mean_future_kw(scenarios), Wiring(problem)
 
     def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        net_kw, water_kw = self.mean_kw[:, int(obs[STEP]) :].copy()
+        net_kw, water_kw = self._future_kw(int(obs[STEP]), self._wiring.read(obs))
         return net_kw, water_kw
+
+    def _future_kw(self, step: int, reading: np.ndarray) -> np.ndarray:
+        """The forecast as one array, from an observation that has been read."""
+        return self.mean_kw[:, step:].copy()
 
 
 class ARForecaster(MeanForecaster):
@@ -42,16 +46,14 @@ class ARForecaster(MeanForecaster):
         for slope, values in zip(self.slope, (scenarios.net_load_kw, scenarios.hot_water_kw), strict=True):
             slope[1:] = regression_slope(values[:, :-1], values[:, 1:])
 
-    def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        net_kw, water_kw = super().forecast(obs)
-        step, ahead = int(obs[STEP]), int(self.sees_current_step)
-        _, load_kw, drawn_kw, pv_kw = self._wiring.read(obs)[:4].tolist()
-        if ahead < len(net_kw):
-            net_kw[ahead] += self.slope[0, step + ahead] * (
-                load_kw - pv_kw - self.mean_kw[0, step + ahead - 1]
-            )
-        water_kw[0] = max(0.0, water_kw[0] + self.slope[1, step] * (drawn_kw - self.mean_kw[1, step - 1]))
-        return net_kw, water_kw
+    def _future_kw(self, step: int, reading: np.ndarray) -> np.ndarray:
+        future_kw, mean_kw, slope = self.mean_kw[:, step:].copy(), self.mean_kw.item, self.slope.item
+        _, load_kw, drawn_kw, pv_kw, *_ = reading.tolist()
+        if (unseen := step + self.sees_current_step) < self.mean_kw.shape[1]:
+            deviation_kw = load_kw - pv_kw - mean_kw(0, unseen - 1)
+            future_kw[0, unseen - step] = mean_kw(0, unseen) + slope(0, unseen) * deviation_kw
+        future_kw[1, 0] = max(0.0, mean_kw(1, step) + slope(1, step) * (drawn_kw - mean_kw(1, step - 1)))
+        return future_kw
 
 
 class AnomalyForecaster(MeanForecaster):
@@ -80,13 +82,12 @@ class AnomalyForecaster(MeanForecaster):
                 self.gain[: len(carried_kw), index, ahead] = sign * carried_kw
             self.gain[:, index] *= per_kw(found.spread_kw[observed])[:, None]
 
-    def forecast(self, obs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        net_kw, water_kw = super().forecast(obs)
-        step = int(obs[STEP])
-        deviation_kw = self._wiring.read(obs)[[LOAD, PV]] - self.observed_mean_kw[:, step]
-        carried_kw = (deviation_kw @ self.gain[step])[: len(net_kw)]
-        net_kw[: len(carried_kw)] += carried_kw
-        return net_kw, water_kw
+    def _future_kw(self, step: int, reading: np.ndarray) -> np.ndarray:
+        future_kw = self.mean_kw[:, step:].copy()
+        deviation_kw = reading[[LOAD, PV]] - self.observed_mean_kw[:, step]
+        carried_kw = (deviation_kw @ self.gain[step])[: future_kw.shape[1]]
+        future_kw[0, : len(carried_kw)] += carried_kw
+        return future_kw
 
 
 FORECASTERS = {"ar": ARForecaster, "anomaly": AnomalyForecaster, "mean": MeanForecaster}

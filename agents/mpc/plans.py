@@ -1,9 +1,12 @@
 """The LPs that MPC solves: to the end of the horizon, along one future or several."""
 
+from copy import copy
+from typing import Any, Self
+
 import numpy as np
 
 from agents.mpc.hedge import Hedge
-from agents.mpc.resolver import HighsResolver
+from agents.mpc.resolver import CompiledResolver, HighsResolver
 from agents.planning.grid_prices import (
     CURTAILED,
     PIECE_SIGN,
@@ -16,7 +19,7 @@ from agents.planning.grid_prices import (
 from agents.planning.program import Program
 from agents.planning.sides import Sides
 from agents.planning.stretch import Stretch, Ties, add_stretch
-from microgrid_env import Problem
+from microgrid_env import Problem, jit
 
 TIE_BREAKS = ("early", "late")
 _ONE_FUTURE = np.ones(1)
@@ -50,6 +53,20 @@ def mpc_ties(problem: Problem, tie_break: str) -> Ties:
     return Ties(unit * flows, unit * pieces)
 
 
+@jit.kernel
+def _pin(
+    pins: Any, drift: Any, transition: Any, step: int, state: np.ndarray, solution: np.ndarray, bounds: Any
+) -> None:
+    """`pins` has, by step, the columns of the state before it and the rows of its equations."""
+    for entry in range(len(state)):
+        shifted = drift[step, entry]
+        for other in range(len(state) if step else 0):
+            shifted += transition[entry, other] * (state[other] - solution[pins[step, 0, other]])
+        column, row = pins[step, 0, entry], pins[step, 1, entry]
+        bounds[0, column] = bounds[1, column] = solution[column] if step else state[entry]
+        bounds[0, row] = bounds[1, row] = shifted
+
+
 class HorizonPlan:
     """One LP over the whole horizon, which plans from any step.
 
@@ -58,6 +75,8 @@ class HorizonPlan:
 
     A step that is not convex has the pieces of both stand-ins. Each decision settles the sides anew, and
     closes the pieces of the other side, so that only bounds ever move.
+
+    Every episode sets out from the plan for `usual`, a first state and a future, and so depends on no other.
     """
 
     def __init__(
@@ -67,6 +86,7 @@ class HorizonPlan:
         ties: Ties,
         resolver: type[HighsResolver],
         errors_kw: np.ndarray | None,
+        usual: tuple[np.ndarray, np.ndarray],
     ) -> None:
         program, true = Program(), true_terms(problem)
         start = program.columns(problem.start.shape)
@@ -89,11 +109,26 @@ class HorizonPlan:
         self._reach_kw = problem.flow_max_kw @ np.abs(problem.grid_sign) + 1
         self._hedge = None if errors_kw is None else Hedge(program, stretch, errors_kw)
         self._problem, self._sides, self._stretch, self.resolver = problem, sides, stretch, resolver(program)
-        self._states_before = np.vstack([start, stretch.states[0]])
-        self._dynamics = stretch.dynamics[0] + len(program.costs())
-        self._open_bounds = program.bounds()
-        self._bounds = self._open_bounds.copy()
-        self._step, self._solution, self._is_settled = problem.steps, np.zeros(0), False
+        before = np.vstack([start, stretch.states[0, :-1]])
+        pins = np.stack([before, stretch.dynamics[0] + len(program.costs())], axis=1).astype(np.uint32)
+        self._pins = pins, np.array(problem.drift, order="C"), np.array(problem.transition, order="C")
+        self._flows = list(stretch.flows[0].astype(np.intp))
+        self._bounds, self._solution, self._is_settled = program.bounds(), np.zeros(0), False
+        self._solve(0, *usual, None)
+        self._usual = self._bounds.copy(), self._solution.copy(), self._is_settled
+
+    def _restart(self) -> None:
+        bounds, self._solution, self._is_settled = self._usual
+        self._step, self._bounds = 0, bounds.copy()
+        self.resolver.restart()
+
+    def fork(self) -> Self:
+        """A plan for another episode, which shares this one's LP."""
+        assert isinstance(self.resolver, CompiledResolver)
+        twin = copy(self)
+        twin.resolver = self.resolver.fork()
+        twin._restart()
+        return twin
 
     def _settle(self, step: int, state: np.ndarray, net_load_kw: np.ndarray) -> None:
         terms, stretch = self._sides.terms(step, state, net_load_kw), self._stretch
@@ -108,35 +143,24 @@ class HorizonPlan:
         self._bounds[1, self._pieces[:, coming]] = is_open * np.minimum(self._widths_kw, reach_kw)
 
     def _solve(self, step: int, state: np.ndarray, future_kw: np.ndarray, pv_kw: float | None) -> None:
-        problem, before = self._problem, self._states_before[step]
         was_settled, self._is_settled = self._is_settled, not self._sides.is_convex_from(step, state)
         if self._is_settled or was_settled:
             self._settle(step, state, future_kw[0])
-        pinned = self._solution[before] if step else state
         self._stretch.write_future(self._bounds, future_kw[:, None], pv_kw)
         if self._hedge:
             twofold = self._pieces[:, self._twofold == step]
             self._hedge.open(self._bounds, step, twofold if twofold.size else self._stretch.pieces[0, step])
-        self._bounds[:, before] = pinned
-        self._bounds[:, self._dynamics[step]] = problem.drift[step] + problem.transition @ (state - pinned)
+        _pin(*self._pins, step, state, self._solution, self._bounds)
         self._step, self._solution = step, self.resolver.solve(self._bounds)
 
     def first_flows_kw(
         self, step: int, state: np.ndarray, future_kw: np.ndarray, pv_kw: float | None
     ) -> np.ndarray:
         """`future_kw` holds net load and hot water, from `step` on. `pv_kw` is the step's, if it is seen."""
-        if step < self._step:
-            self._bounds[:] = self._open_bounds
-            self.resolver.restart()
-            if step:
-                self._solve(
-                    0,
-                    np.minimum(state, self._problem.ceilings[0]),
-                    np.pad(future_kw, [(0, 0), (step, 0)]),
-                    None,
-                )
+        if step < self._step or not step:
+            self._restart()
         self._solve(step, state, future_kw, pv_kw)
-        return self._solution[self._stretch.flows[0, step]]
+        return self._solution[self._flows[step]]
 
 
 class FanPlan:

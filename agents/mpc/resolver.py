@@ -1,19 +1,23 @@
 """Solving one LP again and again as its bounds move.
 
-Between two MPC decisions the optimal basis changes by less than one pivot on average, so a call to HiGHS is
+Between two MPC decisions the optimal basis changes by about one pivot on average, so a call to HiGHS is
 nearly all overhead. `CompiledResolver` takes HiGHS's first optimal basis and carries it on in compiled code.
 
 Both take `bounds` of shape (2, columns + rows), and return the optimum, with the columns first.
 """
 
+from copy import copy
+from typing import NamedTuple, Self
+
 import numpy as np
 import scipy.sparse
 
-from agents.mpc.dual_simplex import Basis, Matrix, reoptimise
-from agents.planning.program import Program, Solver
+from agents.mpc.dual_simplex import FULL, IS_NONBASIC, OPTIMAL, REDUCED_COST, VALUE, WORK_ROWS, reoptimise
+from agents.mpc.factors import Sparse, apply_lines, factorise
+from agents.planning.program import Program, Solver, SolverError
 
-MOST_DENSE_ROWS = 2000  # the inverse of the basis takes 8 bytes times the square of this
 PIVOT_LIMIT = 400
+UPDATE_ENTRIES = 32  # for each row of the LP. With more, it is quicker to factorise the basis again
 _WARM = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 0}
 
 
@@ -39,6 +43,31 @@ class HighsResolver:
         return np.array(self._highs.solve().col_value)
 
 
+class _Basis(NamedTuple):
+    """As `reoptimise` takes it."""
+
+    factors: Sparse
+    forward: int
+    basic: np.ndarray
+    point: np.ndarray
+
+    def copy(self) -> "_Basis":
+        return _Basis(self.factors, self.forward, self.basic.copy(), self.point.copy())
+
+
+def _checks(matrix: scipy.sparse.csc_array, cost: np.ndarray) -> np.ndarray:
+    """Two sums that stand for all the residuals. Their weights are irregular, so that errors do not cancel.
+
+    A mix of the rows must give 0 on the values. Along a direction that keeps to the rows, the reduced costs
+    must add up to what the costs do.
+    """
+    rows, columns = matrix.shape
+    weights = 2 + np.sin(np.arange(columns) ** 2.0)
+    direction = weights / (1 + np.abs(cost))
+    direction[-rows:] += matrix @ direction
+    return np.stack([matrix.T @ weights[:rows], direction, direction * cost])
+
+
 class CompiledResolver(HighsResolver):
     """A solve that meets the pivot limit or a bad residual goes to HiGHS, and is counted."""
 
@@ -46,45 +75,74 @@ class CompiledResolver(HighsResolver):
         super().__init__(program)
         matrix = program.matrix()
         rows = matrix.shape[0]
-        self._sparse = scipy.sparse.hstack([matrix, -scipy.sparse.eye_array(rows)], format="csc")
-        starts, places = self._sparse.indptr.astype(np.uint32), self._sparse.indices.astype(np.uint32)
-        self._matrix = Matrix(
-            starts,
-            places,
-            self._sparse.data,
+        self._matrix = by_column = scipy.sparse.hstack([matrix, -scipy.sparse.eye_array(rows)], format="csc")
+        self._cost, by_row = (
             np.append(program.cost_scale() * program.costs(), np.zeros(rows)),
+            by_column.tocsr(),
         )
-        self._first: Basis | None = None
-        self._basis: Basis | None = None
+        lines = Sparse.of(
+            np.append(by_column.indptr, by_column.nnz + by_row.indptr[1:]),
+            np.append(by_column.indices, by_row.indices),
+            np.append(by_column.data, by_row.data),
+        )
+        self._work = np.zeros((WORK_ROWS, len(self._cost)))
+        self._shared = lines, _checks(by_column, self._cost), self._work, np.empty(by_row.nnz, np.uint32)
+        self._updates, self._count = self._room_for_updates(), 0
+        self._first: _Basis | None = None
+        self._basis: _Basis | None = None
         self.pivot_limit = PIVOT_LIMIT
+
+    def _room_for_updates(self) -> Sparse:
+        rows = self._matrix.shape[0]
+        return Sparse.with_room(rows, UPDATE_ENTRIES * rows + 1)
 
     def restart(self) -> None:
         """Go back to the first basis, so that no episode depends on the one before."""
-        if self._first and self._basis:
-            for now, first in zip(self._basis, self._first, strict=True):
-                now[:] = first
+        self._basis, self._count = self._first and self._first.copy(), 0
 
-    def _basis_of_highs(self, values: np.ndarray) -> Basis:
-        basic, inverse = self._highs.basis()
-        is_basic, size = np.isin(np.arange(len(self._matrix.cost)), basic), len(basic)
-        multipliers = np.einsum(
-            "kr,r->k", inverse, self._matrix.cost[basic]
-        )  # too small to wake BLAS threads
-        reduced = self._matrix.cost - self._sparse.T @ multipliers
-        values = np.append(values, self._sparse[:, : self._columns] @ values)
-        return Basis(
-            basic, is_basic, values, reduced * ~is_basic, inverse, np.zeros((2, size)), np.zeros(len(values))
-        )
+    def fork(self) -> Self:
+        """One for another episode, at the first basis. They share the LP, so only one may solve at a time."""
+        twin = copy(self)
+        twin._updates, twin.handovers = self._room_for_updates(), 0
+        twin.restart()
+        return twin
+
+    def _factorised(self, basic: np.ndarray, point: np.ndarray) -> _Basis:
+        self._count = 0
+        return _Basis(*factorise(self._matrix, basic), point)
+
+    def _basis_of_highs(self, values: np.ndarray) -> _Basis:
+        basis = self._factorised(self._highs.basic_variables(), np.ones((3, len(self._cost))))
+        multipliers, point = self._cost[basis.basic], basis.point
+        apply_lines(basis.factors, basis.forward, len(basis.factors.starts) - 1, multipliers)
+        point[VALUE] = np.append(values, self._matrix[:, : self._columns] @ values)
+        point[REDUCED_COST] = self._cost - self._matrix.T @ multipliers
+        point[REDUCED_COST, basis.basic] = point[IS_NONBASIC, basis.basic] = 0.0
+        return basis
+
+    def _reoptimised(self, basis: _Basis, bounds: np.ndarray) -> _Basis | None:
+        most = self._count + self.pivot_limit
+        while True:
+            status, self._count = reoptimise(*self._shared, *basis, self._updates, bounds, self._count, most)
+            if status != FULL:
+                return basis if status == OPTIMAL else None
+            most -= self._count
+            try:
+                basis = self._factorised(basis.basic, basis.point)
+            except SolverError:
+                return None
 
     def solve(self, bounds: np.ndarray) -> np.ndarray:
-        if self._basis and reoptimise(self._matrix, self._basis, bounds[0], bounds[1], self.pivot_limit):
-            return self._basis.values
-        self.handovers += self._basis is not None
-        self._basis = None  # in case HiGHS fails too
+        if self._basis:
+            self._basis = self._reoptimised(self._basis, bounds)
+            if self._basis:
+                return self._basis.point[VALUE]
+            self.handovers += 1
+            self._work[:] = 0
+        self._highs.forget()
         values = super().solve(bounds)
-        if self._sparse.shape[0] <= MOST_DENSE_ROWS:
-            self._basis = self._basis_of_highs(values)
-            self._first = self._first or Basis(*(part.copy() for part in self._basis))
+        self._basis = self._basis_of_highs(values)
+        self._first = self._first or self._basis.copy()
         return values
 
 

@@ -26,9 +26,11 @@ class Setting:
     sides: Sides
     ties: Ties
     plans: dict[int, Any] = field(default_factory=dict)  # by the step at which each LP starts
+    batch_plans: dict[int, Any] = field(default_factory=dict)  # by the row of a batch
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"plans": {}}  # HiGHS models do not pickle, and are rebuilt on demand
+        # HiGHS models do not pickle, and are rebuilt on demand.
+        return self.__dict__ | {"plans": {}, "batch_plans": {}}
 
 
 class RollingPlanner(Planner):
@@ -66,6 +68,7 @@ class RollingPlanner(Planner):
     def reset(self) -> None:
         if self._wiring:
             self._latest = self._calm
+            self._calm.batch_plans.clear()
 
     def _plan(self, setting: Setting, step: int) -> Any:
         """The LP for this step, which is counted from the setting's first."""
@@ -85,20 +88,24 @@ class RollingPlanner(Planner):
             self._latest = self._setting(Expected.after(self.problem, step, now), state)
         return self._latest
 
+    def _fall_back(self, obs: np.ndarray) -> np.ndarray:
+        self.fallbacks += 1
+        return HeuristicAgent().fit(self.problem).act(obs)
+
     def act(self, obs: np.ndarray) -> np.ndarray:
-        obs = self._checked(obs)[0]
-        step, reading = int(obs[STEP]), self.wiring.read(obs)
-        setting = self._setting_for(step, obs, state_of(reading))
+        obs, wiring = self._checked(obs)[0], self.wiring
+        step, reading = int(obs[STEP]), wiring.read(obs)
+        state = state_of(reading)
+        setting = self._setting_for(step, obs, state)
         futures_kw, since = self._futures_kw(step, obs, reading), step - setting.expected.first
-        state = self._outlook.state(setting.problem, state_of(reading), since)
+        state = self._outlook.state(setting.problem, state, since)
         pv_kw = reading[PV] if setting.problem.home.sees_current_step else None
         try:
             plan = self._plan(setting, since)
             before = plan.resolver.handovers
             flows_kw = plan.first_flows_kw(since, state, *futures_kw, pv_kw)
         except SolverError:
-            self.fallbacks += 1
             setting.plans.clear()
-            return HeuristicAgent().fit(self.problem).act(obs)
+            return self._fall_back(obs)
         self.handovers += plan.resolver.handovers - before
-        return self.wiring.keeping_reserves(obs, self.wiring.action(flows_kw))
+        return wiring.keeping_reserves(obs, wiring.action(flows_kw))

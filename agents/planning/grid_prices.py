@@ -84,7 +84,18 @@ def kinks_kw(bill: Any) -> tuple[float, float, float]:
     return -bill.export_limit_kw, 0.0, bill.import_limit_kw
 
 
+@jit.kernel
+def _bring_within(states: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    for place in range(len(states)):
+        state, entry = states[place], place % len(low)
+        if state > high[entry]:
+            states[place] = high[entry]
+        elif state < low[entry] and (state < 0 or low[entry] - state <= 1e-6 * (1 + low[entry])):
+            states[place] = low[entry]
+
+
 def planning_state(problem: Problem, state: np.ndarray) -> np.ndarray:
     """`state` within its limits. A store that is below its minimum by more than rounding stays there."""
-    nearest = np.minimum(np.maximum(state, problem.state_min), problem.state_max)
-    return np.where((state >= 0) & (nearest - state > 1e-6 * (1 + nearest)), state, nearest)
+    within = np.array(state, float, order="C")
+    _bring_within(within.ravel(), problem.state_min, problem.state_max)
+    return within

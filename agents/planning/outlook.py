@@ -98,8 +98,8 @@ class Outlook(NamedTuple):
             *spell_reserves(problem, scenarios, np.maximum(problem.start, floor)),
         )
 
-    def state(self, problem: Problem, state: np.ndarray, step: int = 0) -> np.ndarray:
-        """As a plan on `problem` takes it."""
+    def state(self, problem: Problem, state: np.ndarray, step: int | np.ndarray = 0) -> np.ndarray:
+        """As a plan on `problem` takes it. A batch of states has a step for each."""
         state = planning_state(problem, state)
         return np.minimum(np.maximum(state, self.floor), problem.ceilings[step]) if problem.series else state
 

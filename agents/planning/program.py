@@ -137,17 +137,17 @@ class Solver:
             self._highs.setOptionValue("simplex_scale_strategy", 2)
         raise SolverError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}")
 
-    def basis(self) -> tuple[np.ndarray, np.ndarray]:
-        """The last optimum's basic variables in [matrix, −I], and the columns of that basis's inverse."""
+    def forget(self) -> None:
+        """Start the next solve from cold, so that it depends on none before it."""
+        self._highs.clearSolver()
+
+    def basic_variables(self) -> np.ndarray:
+        """The last optimum's, as columns of [matrix, −I]."""
         status, basic = self._highs.getBasicVariables()
         _require(status)
-        inverse = np.empty((len(basic), len(basic)))
-        for row in range(len(basic)):
-            status, inverse[row] = self._highs.getBasisInverseCol(row)
-            _require(status)
-        # HiGHS numbers row r as −1 − r, and gives its slack the opposite sign.
-        inverse *= np.where(basic < 0, -1.0, 1.0)
-        return np.where(basic < 0, self._highs.getNumCol() - 1 - basic, basic).astype(np.int64), inverse
+        return np.where(
+            basic < 0, self._highs.getNumCol() - 1 - basic, basic
+        )  # HiGHS numbers row r as −1 − r
 
     @property
     def proven_bound(self) -> float:

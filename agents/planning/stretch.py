@@ -80,15 +80,17 @@ def _write_future(
     columns: Any, known_kwh: Any, hours: Any, capacity_kwh: Any, future_kw: np.ndarray, bounds: np.ndarray
 ) -> None:
     """A store must have room before its draw. Bounding what is left after it says the same with no row."""
-    past = columns.shape[1] - future_kw.shape[2]
+    past, draws = columns.shape[1] - future_kw.shape[2], len(hours)
     for future in range(len(columns)):
         for step in range(past, columns.shape[1]):
-            at, (net_kw, hot_water_kw) = columns[future, step], future_kw[:, future, step - past]
-            bounds[:, at[0]] = net_kw
-            for draw, full_kwh in enumerate(capacity_kwh[step]):
-                served_kwh = min(known_kwh[step, draw] + hours[draw] * hot_water_kw, full_kwh)
-                bounds[1, at[1 + draw]] = served_kwh
-                bounds[1, at[1 + len(hours) + draw]] = full_kwh - served_kwh
+            net_load = columns[future, step, 0]
+            bounds[0, net_load] = bounds[1, net_load] = future_kw[0, future, step - past]
+            for draw in range(draws):
+                full_kwh = capacity_kwh[step, draw]
+                served_kwh = known_kwh[step, draw] + hours[draw] * future_kw[1, future, step - past]
+                served_kwh = full_kwh if served_kwh > full_kwh else served_kwh
+                bounds[1, columns[future, step, 1 + draw]] = served_kwh
+                bounds[1, columns[future, step, 1 + draws + draw]] = full_kwh - served_kwh
 
 
 def add_stretch(

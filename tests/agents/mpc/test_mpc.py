@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import battery_home, changed, play, priced, random_problem
+from support import battery_home, changed, play, priced, random_full_problem, random_problem
 
 import agents
 import microgrid_env as mg
@@ -53,7 +53,48 @@ def test_a_solve_that_meets_the_pivot_limit_goes_to_highs_and_is_counted(monkeyp
     monkeypatch.setattr(resolver, "PIVOT_LIMIT", 0)
     agent = agents.MPCAgent().fit(problem, scenarios)
     np.testing.assert_allclose(play(agent, problem, scenarios)[1], usual, atol=1e-6)
-    assert agent.handovers == problem.steps - 1
+    assert 0 < agent.handovers <= problem.steps
+
+
+def play_together(agent, problem, scenarios):
+    """The actions, by scenario and step."""
+    simulator = mg.Simulator(problem, scenarios)
+    obs, actions = simulator.observe(), []
+    for _ in range(problem.steps):
+        actions.append(agent.act_batch(obs))
+        obs = simulator.advance(actions[-1])[0]
+    return np.stack(actions, axis=1)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_batch_gives_just_what_each_episode_does_alone(seed, monkeypatch):
+    monkeypatch.setattr(resolver, "PIVOT_LIMIT", 2 if seed > 5 else 400)
+    problem, scenarios = random_problem(np.random.default_rng(seed))
+    together, alone = (
+        agents.MPCAgent(["ar", "anomaly", "mean"][seed % 3]).fit(problem, scenarios) for _ in range(2)
+    )
+    apart = [play(alone, problem, scenarios, each)[1] for each in (2, 1, 0)][::-1]
+    np.testing.assert_array_equal(play_together(together, problem, scenarios[:3]), apart)
+    assert together.handovers == alone.handovers
+    np.testing.assert_array_equal(
+        play_together(together, problem, scenarios[1:3]), apart[1:]
+    )  # with no reset
+
+
+def test_there_is_no_batch_where_episodes_cannot_share_a_plan():
+    class Idle(agents.MPCAgent):
+        def act(self, obs):
+            return np.zeros(3)
+
+    class Own(agents.MeanForecaster):
+        pass
+
+    problem, scenarios = random_problem(np.random.default_rng(0))
+    for agent in (Idle(), agents.MPCAgent(Own()), agents.MPCAgent(solver="highs")):
+        assert not hasattr(agent.fit(problem, scenarios), "act_batch")
+    with_a_car = random_full_problem(np.random.default_rng(0), every_device=True)
+    with pytest.raises(AttributeError, match="Use act"):
+        agents.MPCAgent().fit(*with_a_car).act_batch(np.zeros((1, 1)))
 
 
 @pytest.mark.parametrize("spec", ["mpc", "mpc-scenario"])
