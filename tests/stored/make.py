@@ -1,9 +1,10 @@
-"""How the stored files were written: `python tests/stored/make.py home|policy|results|run|surface`.
+"""How the stored files were written: `python tests/stored/make.py KIND`. The kinds are listed last.
 
 `surface` may be run again, and `policy` adds the kinds that have no file.
 The others stand for what users have stored, and refuse to overwrite.
 """
 
+import contextlib
 import inspect
 import json
 import sys
@@ -175,6 +176,19 @@ def district():
     results.save(folder / "results")
 
 
+def fit():
+    (folder := HERE / "fit_v1").mkdir()
+    times = pd.date_range("2024-01-08", periods=24 * 6, freq="h", tz="UTC", name="time")
+    log = pd.DataFrame({"outdoor_c": 3 - 2 * np.cos(times.hour * np.pi / 12), "heat_kw": 4.0}, times)
+    log["heat_kw"] *= times.hour >= 6
+    log["indoor_c"] = 3 + 5 * log["heat_kw"].ewm(halflife=12).mean().shift().bfill()
+    log.round(3).to_csv(folder / "log.csv")
+    with contextlib.chdir(folder):
+        fitted = mg.fit_house("log.csv", "paper")
+        fitted.save("fitted.toml")
+        fitted.results.save("results")
+
+
 def run():
     (HERE / "run_v1").mkdir()
     mg.backtest(_made_up_days(), "auto", history=1, baseline=False, store=HERE / "run_v1")
@@ -187,5 +201,6 @@ if __name__ == "__main__":
         "results": results,
         "run": run,
         "district": district,
+        "fit": fit,
         "surface": surface,
     }[sys.argv[1]]()

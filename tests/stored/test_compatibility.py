@@ -70,6 +70,15 @@ def test_a_stored_district_and_its_results_open(tmp_path):
     assert "Summed flow" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_fitted_home_and_its_results_open(tmp_path):
+    stored = mg.load_results(HERE / "fit_v1" / "results")
+    home = mg.load_home(HERE / "fit_v1" / "fitted.toml")
+    loss_w_per_k = stored.summary.set_index("model").loc["two-node", "heat_loss_w_per_k"]
+    assert 1000 * home.house.heat_loss_kw_per_k == pytest.approx(loss_w_per_k, rel=1e-3)
+    mg.write_report(stored, tmp_path / "report.html")
+    assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_results_still_have_every_stored_column():
     stored = mg.load_results(HERE / "results_v1" / "compare")
     now = mg.compare("heuristic,sddp:iterations=5:name=sddp,oracle", stored_day())
