@@ -1,5 +1,6 @@
 """The `microgrid` command. Each subcommand parses, calls the library and prints."""
 
+import gc
 import io
 import sys
 
@@ -34,8 +35,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # The libraries make a million objects that last, and collecting would go through them again and again.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="microgrid")
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)
+    finally:
+        gc.freeze()  # or leaving Python would go through them too

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib.style
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from microgrid_env.errors import InputError
@@ -30,6 +31,7 @@ _SVG_STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "microgrid",
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "axes.titley": 1.0,  # where it would be put anyway, after a slow search
 }
 _SHOWN_ELSEWHERE = (
     "command",
@@ -56,10 +58,19 @@ class _Section(NamedTuple):
     left_out: dict[str, list[str]]  # the figures' names, by reason
 
 
+def _fix_layout(figure: Figure) -> None:
+    """Left to itself, `savefig` lays the figure out twice, and draws it twice."""
+    if engine := figure.get_layout_engine():
+        FigureCanvasSVG(figure)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def _data_address(figure: Figure) -> str:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        _fix_layout(figure)
         figure.savefig(buffer, format="svg", dpi=160, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
 
