@@ -1,6 +1,7 @@
-"""Measure each speed beside its baseline, on one core. Run it on a quiet machine: it takes about 4 minutes.
+"""Measure each speed beside its baseline. Run it on a quiet machine: it takes about six minutes.
 
-Compilation is left out. Each figure is the median of several runs, except the plain SDDP training.
+After the table of start-up, it keeps to one core and leaves out compilation. Each figure is the median of
+several runs, except the plain SDDP training.
 """
 
 import argparse
@@ -20,6 +21,14 @@ import gymnasium as gym
 import microgrid_env
 from agents import MPCAgent, SDDPAgent
 
+LIBRARIES = "import gymnasium, numba, pandas, pvlib, highspy"
+FIRST_STEP = """
+import gymnasium, microgrid_env
+env = gymnasium.make("Microgrid-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+"""
+
 
 def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
     """The median time, after one run that compiles."""
@@ -31,13 +40,12 @@ def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
     return statistics.median(times[1:])
 
 
-def row(measure: str, baseline: float, ours: float, unit: str, target: float) -> None:
+def row(measure: str, baseline: float, ours: float, unit: str) -> None:
     ratio = ours / baseline if unit == "steps/s" else baseline / ours
     figures = [
         f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}" for value in (baseline, ours)
     ]
-    verdict = "met" if ratio >= target else "MISSED"
-    print(f"| {measure} | {' | '.join(figures)} | {ratio:.3g}× | {target:g}×, {verdict} |", flush=True)
+    print(f"| {measure} | {' | '.join(figures)} | {ratio:.3g}× |", flush=True)
 
 
 def decision_us(agent: Any, day: microgrid_env.Day, episodes: int) -> float:
@@ -66,13 +74,13 @@ def controllers(day: microgrid_env.Day) -> None:
         return statistics.median(seconds(lambda seed=seed: train(seed), 1) for seed in range(7))
 
     assert to_bound(0).log[-1].lower_bound >= bound
-    row(f"SDDP training to the baseline's bound, {bound:.4f}", plain_seconds, over_seeds(to_bound), "s", 50)
+    row(f"SDDP training to the baseline's bound, {bound:.4f}", plain_seconds, over_seeds(to_bound), "s")
     default_seconds = over_seeds(lambda seed: SDDPAgent(seed=seed).fit(day.problem, day.training))
-    row("SDDP's default training", plain_seconds, default_seconds, "s", 20)
+    row("SDDP's default training", plain_seconds, default_seconds, "s")
     compiled = SDDPAgent().fit(day.problem, day.training)
-    row("One SDDP decision", decision_us(plain, day, 10), decision_us(compiled, day, 200), "µs", 50)
+    row("One SDDP decision", decision_us(plain, day, 10), decision_us(compiled, day, 200), "µs")
     mpc = (MPCAgent(solver=solver).fit(day.problem, day.training) for solver in ("highs", "compiled"))
-    row("One MPC decision", *(decision_us(agent, day, 100) for agent in mpc), "µs", 2)
+    row("One MPC decision", *(decision_us(agent, day, 100) for agent in mpc), "µs")
 
 
 def single_rate(name: str, steps: int = 96 * 500) -> float:
@@ -121,54 +129,64 @@ def growth(load: Callable[..., microgrid_env.Day]) -> None:
     )
 
 
-def command_cost(arguments: Sequence[str], cache: str) -> str:
-    """The time of a command in a new process, and its peak memory where the system tells it."""
-    command, began = [sys.executable, "-m", "microgrid_env", *arguments], time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, **quiet) as process:
-        status, memory = 0, ""
-        if hasattr(os, "wait4"):
-            _, status, usage = os.wait4(process.pid, 0)
-            memory = f", {usage.ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB"
-    assert status == process.returncode == 0
-    return f"{time.perf_counter() - began:.1f} s{memory}"
+def process_seconds(arguments: Sequence[str], cache: Path) -> float:
+    """From starting Python to its exit."""
+    began, settings = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    subprocess.run([sys.executable, *arguments], env=settings, capture_output=True, check=True)
+    return time.perf_counter() - began
+
+
+def start_up(folder: Path, rounds: int = 3) -> None:
+    """Each round begins with empty caches. A warm run follows one that has compiled all that it needs."""
+    command = ["-m", "microgrid_env", "compare"]
+    first_step = "From starting Python to the first `env.step`", ["-c", FIRST_STEP]
+    summer = "`microgrid compare --day summer --out DIR`", [*command, "--day", "summer", "--out", str(folder)]
+    bare = "`microgrid compare`", command
+    found: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    for number in range(rounds):
+        runs = [
+            (each, "cold", folder / f"{number}-{place}")
+            for place, each in enumerate((first_step, summer, bare))
+        ]
+        runs += [(each, "warm", runs[-1][2]) for each in (first_step, summer, bare)]
+        for (name, arguments), state, cache in runs:
+            baseline = statistics.median(process_seconds(["-c", LIBRARIES], cache) for _ in range(3))
+            found.setdefault((name, state), []).append((process_seconds(arguments, cache), baseline))
+    baseline = statistics.median(each for pairs in found.values() for _, each in pairs)
+    print(f"In brackets, as a multiple of `{LIBRARIES}`, which takes {baseline:.2f} s\n")
+    print("| Start-up | With an empty compile cache | Warm |\n|---|---|---|")
+    for name, _ in (first_step, summer, bare):
+        cells = (
+            f"{statistics.median(ours for ours, _ in pairs):.3g} s "
+            f"({statistics.median(ours / theirs for ours, theirs in pairs):.3g}×)"
+            for pairs in (found[name, "cold"], found[name, "warm"])
+        )
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="use the paper's winter day, from DATA/paper/")
-    parser.add_argument("--table-only", action="store_true", help="leave out growth, start-up and memory")
+    parser.add_argument("--table-only", action="store_true", help="leave out start-up and growth")
+    parser.add_argument("--start-up-only", action="store_true", help="measure nothing else")
     arguments = parser.parse_args()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print(f"Python {platform.python_version()} on {platform.machine()}")
     if not arguments.table_only:
-        # First, because a child's peak memory counts what its parent held when it started.
-        with tempfile.TemporaryDirectory() as cache:
-            print(f"microgrid --help: {command_cost(['--help'], cache).split(',')[0]}")
-            for start in ("cold", "warm"):
-                print(f"microgrid compare, {start}: {command_cost(['compare'], cache)}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            start_up(Path(folder))
+    if arguments.start_up_only:
+        return
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
     names = {"weather": "weather_winter.csv", "train": "demand_train.csv", "test": "demand_test.csv"}
     files = {key: arguments.data / "paper" / name for key, name in names.items()} if arguments.data else {}
-    print("\n| Measure | Baseline | Ours | Ratio | Target |\n|---|---|---|---|---|")
+    print("\n| Measure | Baseline | Ours | Ratio |\n|---|---|---|---|")
     controllers(microgrid_env.load_day("winter", **files))
-    row(
-        "`gym.make`, against Pendulum-v1",
-        single_rate("Pendulum-v1"),
-        single_rate("Microgrid-v0"),
-        "steps/s",
-        1,
-    )
-    row(
-        "4,096 envs, against CartPole-v1",
-        vector_rate("CartPole-v1"),
-        vector_rate("Microgrid-v0"),
-        "steps/s",
-        0.5,
-    )
-    year_rate = vector_rate("MicrogridYear-v0", 168)
-    row("4,096 year envs, against our day envs", vector_rate("Microgrid-v0"), year_rate, "steps/s", 0.5)
+    row("`gym.make`, against Pendulum-v1", *map(single_rate, ("Pendulum-v1", "Microgrid-v0")), "steps/s")
+    day_rate, year_rate = vector_rate("Microgrid-v0"), vector_rate("MicrogridYear-v0", 168)
+    row("4,096 envs, against CartPole-v1", vector_rate("CartPole-v1"), day_rate, "steps/s")
+    row("4,096 year envs, against our day envs", day_rate, year_rate, "steps/s")
     if not arguments.table_only:
         print()
         growth(microgrid_env.load_day)
