@@ -65,15 +65,14 @@ class _Player:
 
     def play(self, simulator: DistrictSimulator, numbers: range, label: str) -> None:
         watch = hooks.Stopwatch()
-        with watch.watching_compiler():
-            for number in numbers:
-                try:
-                    simulator.advance(watch.time(self.agent.act, simulator.observe(number)))
-                except (Exception, SystemExit) as error:
-                    cause = hooks.explain_failure(error)
-                    raise AgentError(
-                        f"Agent {self.name!r} failed at step {number} of {label}: {cause}"
-                    ) from error
+        for number in numbers:
+            try:
+                simulator.advance(watch.time(self.agent.act, simulator.observe(number)))
+            except (Exception, SystemExit) as error:
+                cause = hooks.explain_failure(error)
+                raise AgentError(
+                    f"Agent {self.name!r} failed at step {number} of {label}: {cause}"
+                ) from error
         self.played.tally["online_seconds"] += watch.seconds
 
     def foresee_and_play(self, episode: Episode, simulator: DistrictSimulator, label: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
+from microgrid_env.importing.messages import counted
 from microgrid_env.importing.quantities.registers import LONGEST_FILLED_HOURS
 
 LONGEST_FILLED = pd.Timedelta(hours=LONGEST_FILLED_HOURS)
@@ -61,7 +62,8 @@ def whole_days(
     for name, count in frame[kept].isna().sum().items():
         if count:
             notes.append(
-                f"{name}: {count} missing steps, in gaps of up to {hours:g} h, were filled from a neighbour."
+                f"{name}: {counted(count, 'missing step')}, in gaps of up to {hours:g} h, "
+                f"{'was' if count == 1 else 'were'} filled from a neighbour."
             )
     notes += left_out_notes(list(lost.date))
     return filled[kept], tuple(lost.date)

@@ -36,6 +36,7 @@ class Callee(CPUDispatcher):
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         # Numba would compile it once more for each constant that it is passed.
+        keywords = {name: types.unliteral(kind) for name, kind in dict(keywords).items()}
         return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
 
     def add_overload(self, compiled: Any) -> None:

@@ -151,7 +151,7 @@ def _assess(
         report("testing", len(runs) / len(weeks))
     # A run's notes count its days, and these count the weeks.
     noted = Counter(note.split(" days, ", 1)[-1] for run in runs for note in run.notes)
-    notes += [f"in {count} of the weeks, {note}" for note, count in noted.items()]
+    notes += [f"in {count} of the weeks, " * (count < len(weeks)) + note for note, count in noted.items()]
     problems = [week.period.problem if is_briefed else week.period.problem.as_v1() for week in weeks]
     parts = problems[0].parts
     costs = pd.DataFrame([run.rollout.costs(parts)[0].sum(axis=0) for run in runs], columns=parts.costs)

@@ -1,4 +1,7 @@
-"""Fresh copies of an agent that was given ready-made, so that no run inherits what another has seen."""
+"""Fresh copies of an agent that was given ready-made, so that no run inherits what another has seen.
+
+One that cannot be copied at all runs once as it is, and is refused a second run.
+"""
 
 import copy
 import gc

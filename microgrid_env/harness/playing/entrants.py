@@ -40,7 +40,8 @@ class Entrant:
         A user's agent may lean on this one, and a learner's long training should show its progress.
         """
         is_built_in = inspect.isclass(self.source) and self.source.__module__.startswith("agents.")
-        return is_built_in and self.kind is not None and not accepts(self.source, "minutes")
+        trains_long = hasattr(self.source, "fit_series") or "minutes" in self.options
+        return is_built_in and self.kind is not None and not trains_long
 
     @property
     def runs_as_it_is(self) -> bool:

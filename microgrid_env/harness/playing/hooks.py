@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-from numba.core import event
 
 from microgrid_env.errors import AgentError, InputError
+from microgrid_env.jit import compiling_seconds
 
 Progress = Callable[[str, float], None]
 """Told what is under way, and the share of all the work that is done."""
@@ -34,7 +34,8 @@ class Agent(Protocol):
     | `diagnostics`, `notes`             | Numbers for the agent's row, and sentences for the reader  |
     | `foresee(scenario)`                | Be shown the test scenario. Results mark it as a bound     |
 
-    A constructor that has a parameter `seed` is given the run's seed.
+    A constructor that has a parameter `seed` is given the run's seed. Likewise, `fit` may take `progress`,
+    a function that shows a line of text, and a bound's may take `test_count`, the number of test scenarios.
     """
 
     def act(self, obs: np.ndarray) -> Any:
@@ -120,19 +121,11 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self._compiling = event.TimingListener()
-
-    @contextmanager
-    def watching_compiler(self) -> Iterator[None]:
-        with event.install_listener("numba:compiler_lock", self._compiling):
-            yield
 
     def time(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        """Call `function`. It must run inside `watching_compiler`."""
-        compiled = getattr(self._compiling, "duration", 0.0)
-        began = time.perf_counter()
+        began = time.perf_counter() - compiling_seconds()
         returned = function(*arguments, **keywords)
-        self.seconds += time.perf_counter() - began - (getattr(self._compiling, "duration", 0.0) - compiled)
+        self.seconds += time.perf_counter() - compiling_seconds() - began
         return returned
 
 
@@ -165,7 +158,7 @@ def learn(
     if not (method := getattr(agent, hook, None)):
         return None, 0.0
     watch = Stopwatch()
-    with blamed(name, f"in {hook}"), watch.watching_compiler():
+    with blamed(name, f"in {hook}"):
         known = parameter_names(method)[0]
         taken = {key: value for key, value in (offers | {"progress": report}).items() if key in known}
         returned = watch.time(method, *arguments, **taken)

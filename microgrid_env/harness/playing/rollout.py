@@ -70,22 +70,17 @@ class Player:
         act = self.agent.act_batch if self._batch else self.agent.act
         simulator, records, watch = self.simulator, self.rollout.records, Stopwatch()
         asked, states = np.empty((len(steps), *simulator.asked.shape)), simulator.state.shape[1]
-        with watch.watching_compiler():
-            for step in steps:
-                self._obs[:, OBS_STEP] = number = first + step - steps.start
-                records[:, step, :states] = simulator.state
-                try:
-                    action = watch.time(act, self._obs if self._batch else self._obs[0])
-                    self._obs, _, records[:, step, states:] = simulator.advance(
-                        action, single=not self._batch
-                    )
-                except (Exception, SystemExit) as error:
-                    home = error.home if isinstance(error, BadActionError) else 0
-                    place = f"at step {number} of {where.format(self._scenarios.labels[home])}"
-                    raise AgentError(
-                        f"Agent {self.name!r} failed {place}: {explain_failure(error)}"
-                    ) from error
-                asked[step - steps.start] = simulator.asked
+        for step in steps:
+            self._obs[:, OBS_STEP] = number = first + step - steps.start
+            records[:, step, :states] = simulator.state
+            try:
+                action = watch.time(act, self._obs if self._batch else self._obs[0])
+                self._obs, _, records[:, step, states:] = simulator.advance(action, single=not self._batch)
+            except (Exception, SystemExit) as error:
+                home = error.home if isinstance(error, BadActionError) else 0
+                place = f"at step {number} of {where.format(self._scenarios.labels[home])}"
+                raise AgentError(f"Agent {self.name!r} failed {place}: {explain_failure(error)}") from error
+            asked[step - steps.start] = simulator.asked
         self.rollout.tally["out_of_range"] += int((np.abs(asked) > 1 + 1e-6).any(axis=-1).sum())
         self.rollout.tally["online_seconds"] += watch.seconds
 
