@@ -89,7 +89,7 @@ class MPCAgent(RollingPlanner):
             forecast_kw = self.forecaster._future_kw(step, reading)
         else:
             forecast_kw = self._checked_forecast_kw(step, obs)
-        if self.problem.home.sees_current_step:
+        if self._sees:
             forecast_kw[0, 0] = net_load_kw(reading)
         return (forecast_kw,)
 
@@ -123,15 +123,14 @@ class MPCAgent(RollingPlanner):
         steps, readings, plans = obs[:, STEP].astype(int), wiring.read(obs), setting.batch_plans
         states = self._outlook.state(setting.problem, state_of(readings), steps)
         flows_kw, failed = np.zeros((len(obs), len(setting.problem.flow_max_kw))), []
-        sees = self.problem.home.sees_current_step
         for row, (step, own, reading, state) in enumerate(
             zip(steps.tolist(), obs, readings, states, strict=True)
         ):
-            (future_kw,) = self._futures_kw(step, own, reading)
+            (future_kw,), pv_kw = self._futures_kw(step, own, reading), reading[PV] if self._sees else None
             try:
                 plan = plans.get(row) or plans.setdefault(row, self._plan(setting, step).fork())
                 before = plan.resolver.handovers
-                flows_kw[row] = plan.first_flows_kw(step, state, future_kw, reading[PV] if sees else None)
+                flows_kw[row] = plan.first_flows_kw(step, state, future_kw, pv_kw)
                 self.handovers += plan.resolver.handovers - before
             except SolverError:
                 plans.pop(row, None)

@@ -90,11 +90,50 @@ def _ratio_test(
 
 
 @jit.inlined
-def _set_basic(point: np.ndarray, bounds: np.ndarray, column: int, change: float) -> float:
-    """Move a basic variable. Returns how far it is then outside its bounds, or no more than 0."""
+def _move_basic(point: np.ndarray, bounds: np.ndarray, column: int, change: float) -> float:
+    """Returns how far the variable is then outside its bounds, or no more than 0."""
     value = point[VALUE, column] = point[VALUE, column] + change
     below, above = bounds[0, column] - value, value - bounds[1, column]
     return below if below > above else above
+
+
+@jit.kernel
+def _add_column(matrix: Sparse, column: int, factor: float, vector: np.ndarray) -> None:
+    starts, indices, values = matrix
+    for entry in range(Index(starts[column]), Index(starts[column + 1])):
+        vector[indices[entry]] += factor * values[entry]
+
+
+@jit.kernel
+def _most_violated(violation: np.ndarray) -> int:
+    """The place of the basic variable that is furthest outside its bounds, or −1 if none is."""
+    worst, out = PRIMAL_TOLERANCE, -1
+    for place in range(len(violation)):
+        if violation[place] > worst:
+            worst, out = violation[place], place
+    return out
+
+
+@jit.kernel
+def _move_duals(point: np.ndarray, pivot_row: np.ndarray, listed: np.ndarray, step: float) -> None:
+    """Take `step` times the pivot row from the reduced costs, and turn it to 0."""
+    for each in range(len(listed)):
+        point[REDUCED_COST, listed[each]] -= step * pivot_row[listed[each]]
+        pivot_row[listed[each]] = 0.0
+
+
+@jit.kernel
+def _add_update(updates: Sparse, line: int, out: int, solved: np.ndarray) -> None:
+    """Write the line of a pivot at the place `out`. `solved` is B⁻¹ · the entering column, and turns to 0."""
+    starts, indices, values = updates
+    end = Index(starts[line])
+    indices[end], values[end], solved[out] = out, 1 / solved[out], 0.0
+    end += ONE
+    for place in range(len(solved)):  # with no branch, which would often be mispredicted
+        value, solved[place] = solved[place], 0.0
+        indices[end], values[end] = place, value
+        end += Index(abs(value) > NEGLIGIBLE)
+    starts[line + 1] = end
 
 
 @jit.kernel
@@ -117,61 +156,46 @@ def reoptimise(
     Returns a status and the new count. If the updates are `FULL`, factorise the basis and call again.
     `work` must hold zeros at first, and again after a call that `FAILED`, whose basis is of no further use.
     """
-    size, first = len(basic), 0 * count  # a literal 0 would compile `apply_lines` a second time
-    vector, pivot_row, targets, violation = work[0, :size], work[1], work[2], work[3]
-    starts, indices, values = matrix
+    size, (starts, places, values) = len(basic), updates
+    vector, pivot_row, targets, violation = work[0, :size], work[1], work[2], work[3, :size]
     _find_targets(point, bounds, targets)
-    for column in range(Index(len(targets))):
+    for column in range(len(targets)):
         if targets[column] != point[VALUE, column]:
-            move, point[VALUE, column] = targets[column] - point[VALUE, column], targets[column]
-            for entry in range(Index(starts[column]), Index(starts[column + ONE])):
-                vector[indices[entry]] += move * values[entry]
-    apply_lines(factors, first, forward, vector)
-    apply_lines(updates, first, count, vector)
+            _add_column(matrix, column, targets[column] - point[VALUE, column], vector)
+            point[VALUE, column] = targets[column]
+    apply_lines(factors, 0, forward, vector)
+    apply_lines(updates, 0, count, vector)
     for place in range(size):
-        violation[place], vector[place] = _set_basic(point, bounds, basic[place], -vector[place]), 0.0
+        violation[place], vector[place] = _move_basic(point, bounds, basic[place], -vector[place]), 0.0
 
     while True:
-        worst, out = PRIMAL_TOLERANCE, -1
-        for place in range(size):
-            if violation[place] > worst:
-                worst, out = violation[place], place
+        out = _most_violated(violation)
         if out < 0 or count >= most:
             return OPTIMAL if out < 0 and _is_accurate(point, checks) else FAILED, count
-        end = Index(updates.starts[count])
-        if count + 1 == len(updates.starts) or end + Index(size) >= len(updates.values):
+        if count + 1 == len(starts) or starts[count] + size >= len(values):
             return FULL, count
-
         leaving = basic[out]
         bound = bounds[0, leaving] if point[VALUE, leaving] < bounds[0, leaving] else bounds[1, leaving]
         excess, vector[out] = point[VALUE, leaving] - bound, 1.0
         apply_transposed(updates, count, vector)
-        apply_lines(factors, forward, len(factors.starts) - 1, vector)
+        apply_lines(factors, forward, len(factors[0]) - 1, vector)
         touched = listed[: _fill_pivot_row(matrix, point, vector, pivot_row, listed)]
         entering = _ratio_test(point, bounds, pivot_row, touched, excess)
         if entering < 0:
             return FAILED, count
         dual_step = point[REDUCED_COST, entering] / pivot_row[entering]
-        for each in range(len(touched)):
-            point[REDUCED_COST, touched[each]] -= dual_step * pivot_row[touched[each]]
-            pivot_row[touched[each]] = 0.0
-        point[REDUCED_COST, entering], point[REDUCED_COST, leaving] = 0.0, -dual_step
+        _move_duals(point, pivot_row, touched, dual_step)
 
-        for entry in range(Index(starts[entering]), Index(starts[entering + 1])):
-            vector[indices[entry]] = values[entry]
-        apply_lines(factors, first, forward, vector)
-        apply_lines(updates, first, count, vector)
-        updates.indices[end], updates.values[end] = out, 1 / vector[out]
-        step, vector[out], start = excess / vector[out], 0.0, end + ONE
-        end = start
-        for place in range(size):
-            updates.indices[end], updates.values[end] = place, vector[place]
-            end += Index(abs(vector[place]) > NEGLIGIBLE)
-            vector[place] = 0.0
-        for entry in range(start, end):
-            moved = updates.indices[entry]
-            violation[moved] = _set_basic(point, bounds, basic[moved], -step * updates.values[entry])
-        count += 1
-        updates.starts[count], basic[out], point[VALUE, leaving] = end, entering, bound
-        violation[out] = _set_basic(point, bounds, basic[out], step)
-        point[IS_NONBASIC, entering], point[IS_NONBASIC, leaving] = 0.0, 1.0
+        _add_column(matrix, entering, 1.0, vector)
+        apply_lines(factors, 0, forward, vector)
+        apply_lines(updates, 0, count, vector)
+        step = excess / vector[out]
+        _add_update(updates, count, out, vector)
+        for entry in range(starts[count] + ONE, Index(starts[count + 1])):
+            moved = places[entry]
+            violation[moved] = _move_basic(point, bounds, basic[moved], -step * values[entry])
+        basic[out], count = entering, count + 1
+        violation[out] = _move_basic(point, bounds, basic[out], step)
+        point[REDUCED_COST, entering] = point[IS_NONBASIC, entering] = 0.0
+        point[VALUE, leaving], point[REDUCED_COST, leaving] = bound, -dual_step
+        point[IS_NONBASIC, leaving] = 1.0

@@ -4,7 +4,7 @@ Each is a line of a `Sparse`. Its first entry is a place p and a scale, and it t
 x′[p] = scale · x[p], and x′[i] = x[i] − value · x′[p] for each further entry (i, value).
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
@@ -12,25 +12,24 @@ import scipy.sparse
 from agents.planning.program import SolverError
 from microgrid_env import jit
 
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import SuperLU
+
 # Loops over entries count without a sign, as Numba tests each signed index for wrapping round.
 Index: Any = np.uint64
 ONE = Index(1)
 
+# Starts, indices and values: line k has the entries from `starts[k]` up to `starts[k + 1]`.
+# A named tuple would take Numba a microsecond longer to pass.
+Sparse = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-class Sparse(NamedTuple):
-    """Line k has the entries from `starts[k]` up to `starts[k + 1]`."""
 
-    starts: np.ndarray
-    indices: np.ndarray
-    values: np.ndarray
+def sparse(starts: np.ndarray, indices: np.ndarray, values: np.ndarray) -> Sparse:
+    return starts.astype(np.uint32), indices.astype(np.uint32), values
 
-    @classmethod
-    def of(cls, starts: np.ndarray, indices: np.ndarray, values: np.ndarray) -> "Sparse":
-        return cls(starts.astype(np.uint32), indices.astype(np.uint32), values)
 
-    @classmethod
-    def with_room(cls, lines: int, entries: int) -> "Sparse":
-        return cls(np.zeros(lines + 1, np.uint32), np.empty(entries, np.uint32), np.empty(entries))
+def room_for(lines: int, entries: int) -> Sparse:
+    return np.zeros(lines + 1, np.uint32), np.empty(entries, np.uint32), np.empty(entries)
 
 
 def _substitution(turn: np.ndarray, line: np.ndarray, index: np.ndarray, values: np.ndarray) -> Any:
@@ -48,17 +47,20 @@ def _entries(triangle: scipy.sparse.csc_array) -> tuple[np.ndarray, np.ndarray, 
     return triangle.indices[kept], columns[kept], triangle.data[kept]
 
 
-def factorise(matrix: scipy.sparse.csc_array, basic: np.ndarray) -> tuple[Sparse, int, np.ndarray]:
-    """The LU factors of the columns `basic`, as lines, and how many of them solve with that basis.
-
-    The rest solve with its transpose. Last come the columns, each at the place of the row that it pivots on.
-    """
+def factorise(basis: scipy.sparse.csc_array) -> "SuperLU":
     from scipy.sparse.linalg import splu  # slow to import, and most agents do without it
 
     try:
-        lu = splu(matrix[:, basic], relax=1, panel_size=1)
+        return splu(basis, relax=1, panel_size=1)
     except RuntimeError as error:
         raise SolverError("the basis is singular") from error
+
+
+def as_lines(lu: "SuperLU", basic: np.ndarray) -> tuple[Sparse, int, np.ndarray]:
+    """The factors of the columns `basic`, and how many of these lines solve with that basis.
+
+    The rest solve with its transpose. Last come the columns, each at the place of the row that it pivots on.
+    """
     (l_row, l_column, l_values), (u_row, u_column, u_values) = _entries(lu.L), _entries(lu.U)
     solves = [
         _substitution(l_column, l_column, l_row, l_values),
@@ -67,7 +69,7 @@ def factorise(matrix: scipy.sparse.csc_array, basic: np.ndarray) -> tuple[Sparse
         _substitution(-l_row, l_row, l_column, l_values),
     ]
     is_first, indices, values = map(np.concatenate, zip(*solves, strict=True))
-    lines = Sparse.of(np.flatnonzero(np.append(is_first, True)), np.argsort(lu.perm_r)[indices], values)
+    lines = sparse(np.flatnonzero(np.append(is_first, True)), np.argsort(lu.perm_r)[indices], values)
     forward = sum(int(each[0].sum()) for each in solves[:2])
     return lines, forward, basic[np.argsort(lu.perm_c)[lu.perm_r]].astype(np.uint32)
 

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from agents.anomalies import Anomalies, per_kw, recency_weights, regression_slope
-from agents.base import LOAD, PV, STEP, Wiring, mean_future_kw
-from microgrid_env import Problem, Scenarios
+from agents.base import HOT_WATER, LOAD, PV, STEP, Wiring, mean_future_kw
+from microgrid_env import Problem, Scenarios, jit
 
 
 class Forecaster(Protocol):
@@ -33,6 +33,19 @@ class MeanForecaster:
         return self.mean_kw[:, step:].copy()
 
 
+@jit.kernel
+def _write_first_unseen(mean_kw: Any, slope: Any, sees: bool, reading: np.ndarray, future_kw: Any) -> None:
+    steps, ahead = mean_kw.shape[1], 1 if sees else 0
+    step = steps - future_kw.shape[1]
+    if step == steps:
+        return
+    if step + ahead < steps:
+        deviation_kw = reading[LOAD] - reading[PV] - mean_kw[0, step + ahead - 1]
+        future_kw[0, ahead] += slope[0, step + ahead] * deviation_kw
+    water_kw = future_kw[1, 0] + slope[1, step] * (reading[HOT_WATER] - mean_kw[1, step - 1])
+    future_kw[1, 0] = water_kw if water_kw > 0 else 0.0
+
+
 class ARForecaster(MeanForecaster):
     """The paper's forecast (equation 34): an AR(1) fit per step for the first unseen step, then the mean."""
 
@@ -47,12 +60,8 @@ class ARForecaster(MeanForecaster):
             slope[1:] = regression_slope(values[:, :-1], values[:, 1:])
 
     def _future_kw(self, step: int, reading: np.ndarray) -> np.ndarray:
-        future_kw, mean_kw, slope = self.mean_kw[:, step:].copy(), self.mean_kw.item, self.slope.item
-        _, load_kw, drawn_kw, pv_kw, *_ = reading.tolist()
-        if (unseen := step + self.sees_current_step) < self.mean_kw.shape[1]:
-            deviation_kw = load_kw - pv_kw - mean_kw(0, unseen - 1)
-            future_kw[0, unseen - step] = mean_kw(0, unseen) + slope(0, unseen) * deviation_kw
-        future_kw[1, 0] = max(0.0, mean_kw(1, step) + slope(1, step) * (drawn_kw - mean_kw(1, step - 1)))
+        future_kw = self.mean_kw[:, step:].copy()
+        _write_first_unseen(self.mean_kw, self.slope, self.sees_current_step, reading, future_kw)
         return future_kw
 
 

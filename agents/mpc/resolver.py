@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from agents.mpc.dual_simplex import FULL, IS_NONBASIC, OPTIMAL, REDUCED_COST, VALUE, WORK_ROWS, reoptimise
-from agents.mpc.factors import Sparse, apply_lines, factorise
+from agents.mpc.factors import Sparse, as_lines, factorise, room_for, sparse
 from agents.planning.program import Program, Solver, SolverError
 
 PIVOT_LIMIT = 400
@@ -80,7 +80,7 @@ class CompiledResolver(HighsResolver):
             np.append(program.cost_scale() * program.costs(), np.zeros(rows)),
             by_column.tocsr(),
         )
-        lines = Sparse.of(
+        lines = sparse(
             np.append(by_column.indptr, by_column.nnz + by_row.indptr[1:]),
             np.append(by_column.indices, by_row.indices),
             np.append(by_column.data, by_row.data),
@@ -94,7 +94,7 @@ class CompiledResolver(HighsResolver):
 
     def _room_for_updates(self) -> Sparse:
         rows = self._matrix.shape[0]
-        return Sparse.with_room(rows, UPDATE_ENTRIES * rows + 1)
+        return room_for(rows, UPDATE_ENTRIES * rows + 1)
 
     def restart(self) -> None:
         """Go back to the first basis, so that no episode depends on the one before."""
@@ -107,18 +107,13 @@ class CompiledResolver(HighsResolver):
         twin.restart()
         return twin
 
-    def _factorised(self, basic: np.ndarray, point: np.ndarray) -> _Basis:
-        self._count = 0
-        return _Basis(*factorise(self._matrix, basic), point)
-
     def _basis_of_highs(self, values: np.ndarray) -> _Basis:
-        basis = self._factorised(self._highs.basic_variables(), np.ones((3, len(self._cost))))
-        multipliers, point = self._cost[basis.basic], basis.point
-        apply_lines(basis.factors, basis.forward, len(basis.factors.starts) - 1, multipliers)
+        basic, point = self._highs.basic_variables(), np.ones((3, len(self._cost)))
+        lu = factorise(self._matrix[:, basic])
         point[VALUE] = np.append(values, self._matrix[:, : self._columns] @ values)
-        point[REDUCED_COST] = self._cost - self._matrix.T @ multipliers
-        point[REDUCED_COST, basis.basic] = point[IS_NONBASIC, basis.basic] = 0.0
-        return basis
+        point[REDUCED_COST] = self._cost - self._matrix.T @ lu.solve(self._cost[basic], "T")
+        point[REDUCED_COST, basic] = point[IS_NONBASIC, basic] = 0.0
+        return _Basis(*as_lines(lu, basic), point)
 
     def _reoptimised(self, basis: _Basis, bounds: np.ndarray) -> _Basis | None:
         most = self._count + self.pivot_limit
@@ -126,9 +121,9 @@ class CompiledResolver(HighsResolver):
             status, self._count = reoptimise(*self._shared, *basis, self._updates, bounds, self._count, most)
             if status != FULL:
                 return basis if status == OPTIMAL else None
-            most -= self._count
+            most, self._count = most - self._count, 0
             try:
-                basis = self._factorised(basis.basic, basis.point)
+                basis = _Basis(*as_lines(factorise(self._matrix[:, basis.basic]), basis.basic), basis.point)
             except SolverError:
                 return None
 
@@ -141,7 +136,7 @@ class CompiledResolver(HighsResolver):
             self._work[:] = 0
         self._highs.forget()
         values = super().solve(bounds)
-        self._basis = self._basis_of_highs(values)
+        self._basis, self._count = self._basis_of_highs(values), 0
         self._first = self._first or self._basis.copy()
         return values
 

@@ -76,7 +76,10 @@ class Sides:
         self._finder = self._store and PathFinder(problem, self._store)
 
     def is_convex_from(self, step: int, state: np.ndarray) -> bool:
-        return step > self._last_nonconvex and all(state[entry] >= low for entry, low in self._minimums)
+        for entry, low in self._minimums:
+            if state.item(entry) < low:
+                return False
+        return step > self._last_nonconvex
 
     def _settled(self, step: int, state: np.ndarray, net_kw: np.ndarray) -> Terms:
         """`net_kw` holds the load of every flow but the two-way store's."""

@@ -45,7 +45,12 @@ class Stretch:
         columns = np.concatenate(
             [self.net_load[..., None], self.served, self.states[..., draws.state]], axis=-1
         )
-        return columns, draws.known_kwh[self.steps], draws.hours, ceilings[:, draws.state].copy()
+        return (
+            columns.astype(np.uint32),
+            draws.known_kwh[self.steps],
+            draws.hours,
+            ceilings[:, draws.state].copy(),
+        )
 
     @cached_property
     def room(self) -> Room:
@@ -72,7 +77,7 @@ class Stretch:
         bounds = np.zeros((2, columns.max() + 1))
         bounds[0, self.allowed] = -np.inf
         self.write_future(bounds, future_kw)
-        solver.bound_columns(columns, *bounds[:, columns].copy())
+        solver.bound_columns(columns.astype(np.int32), *bounds[:, columns].copy())
 
 
 @jit.kernel
