@@ -23,6 +23,7 @@ _TIES = Ties(flows=1e-9)
 MOST_STEPS = 1000  # of all test scenarios together
 MOST_NODES = 200
 REACHED = 1e-4  # actions are float32, so even an exact plan plays a little off
+MOST_COMPILED_STEPS = 150  # HiGHS is quicker where a solve takes many hundreds of pivots
 
 
 def _planned_costs(stretch: Stretch, solution: np.ndarray, hot_water_kw: np.ndarray) -> np.ndarray:
@@ -48,15 +49,34 @@ def _planned_costs(stretch: Stretch, solution: np.ndarray, hot_water_kw: np.ndar
 class _SharedProgram:
     """One LP for many scenarios. Each solve starts at the basis for `usual_kw`, so none affects another."""
 
+    handovers = 0
+
     def __init__(self, program: Program, stretch: Stretch, usual_kw: np.ndarray) -> None:
-        self.stretch, self.resolver, self._bounds = stretch, CompiledResolver(program), program.bounds()
-        self.resolver.pivot_limit *= 1 + stretch.problem.steps // 24  # a whole scenario differs, not one step
-        self.solve(usual_kw[:, None])
+        self.stretch, self._solver = stretch, Solver(program)
+        stretch.set_future(self._solver, usual_kw)
+        self._solver.solve()
+        self._basis = self._solver.basis()
+
+    def solve(self, future_kw: np.ndarray) -> np.ndarray:
+        self.stretch.set_future(self._solver, future_kw)
+        self._solver.restart(self._basis)
+        return np.array(self._solver.solve().col_value)
+
+
+class _CompiledProgram:
+    """The same in MPC's compiled simplex. `handovers` counts the solves that it left to HiGHS."""
+
+    def __init__(self, program: Program, stretch: Stretch, usual_kw: np.ndarray) -> None:
+        self.stretch, self._resolver, self._bounds = stretch, CompiledResolver(program), program.bounds()
+        self._resolver.pivot_limit *= 4  # a whole scenario differs, not one step
+        self.solve(usual_kw)
 
     def solve(self, future_kw: np.ndarray) -> np.ndarray:
         self.stretch.write_future(self._bounds, future_kw)
-        self.resolver.restart()
-        return self.resolver.solve(self._bounds)
+        self._resolver.restart()
+        solution = self._resolver.solve(self._bounds)
+        self.handovers = self._resolver.handovers
+        return solution
 
 
 class OracleAgent(BuiltInAgent):
@@ -73,7 +93,7 @@ class OracleAgent(BuiltInAgent):
         self.exact = require_choice("exact", exact, (None, True, False))
         self._actions: np.ndarray | None = None
         self._kept: tuple[Stretch, Solver] | None = None
-        self._shared: _SharedProgram | None = None
+        self._shared: _SharedProgram | _CompiledProgram | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_kept": None, "_shared": None}  # HiGHS models do not pickle
@@ -109,10 +129,10 @@ class OracleAgent(BuiltInAgent):
         stretch.set_future(solver, np.stack([scenario.net_load_kw, scenario.hot_water_kw]))
         return self._adopt(stretch, np.array(solver.solve().col_value), scenario)
 
-    def _solve_shared(self, shared: _SharedProgram, scenario: Scenarios) -> np.ndarray:
-        before = shared.resolver.handovers
+    def _solve_shared(self, shared: _SharedProgram | _CompiledProgram, scenario: Scenarios) -> np.ndarray:
+        before = shared.handovers
         solution = shared.solve(np.stack([scenario.net_load_kw, scenario.hot_water_kw]))
-        self.handovers += shared.resolver.handovers - before
+        self.handovers += shared.handovers - before
         return self._adopt(shared.stretch, solution, scenario)
 
     def _played_costs(self, scenario: Scenarios) -> np.ndarray:
@@ -126,7 +146,8 @@ class OracleAgent(BuiltInAgent):
         # Beside the switches, only limits and events make the program depend on the scenario.
         is_for_all = not (len(switches) or self.problem.parts.limits or self.problem.parts.events)
         if is_for_all and self._usual_kw is not None:
-            self._shared = _SharedProgram(program, stretch, self._usual_kw)
+            kind = _CompiledProgram if self.problem.steps <= MOST_COMPILED_STEPS else _SharedProgram
+            self._shared = kind(program, stretch, self._usual_kw[:, None])
             return self._solve_shared(self._shared, scenario)
         solver = Solver(program)
         costs = self._solve(stretch, solver, scenario)

@@ -134,7 +134,7 @@ class CompiledResolver(HighsResolver):
                 return self._basis.point[VALUE]
             self.handovers += 1
             self._work[:] = 0
-        self._highs.forget()
+        self._highs.restart()
         values = super().solve(bounds)
         self._basis, self._count = self._basis_of_highs(values), 0
         self._first = self._first or self._basis.copy()

@@ -137,9 +137,14 @@ class Solver:
             self._highs.setOptionValue("simplex_scale_strategy", 2)
         raise SolverError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}")
 
-    def forget(self) -> None:
-        """Start the next solve from cold, so that it depends on none before it."""
+    def basis(self) -> highspy.HighsBasis:
+        return self._highs.getBasis()
+
+    def restart(self, basis: highspy.HighsBasis | None = None) -> None:
+        """Start the next solve from `basis`, or from cold, so that it depends on none before it."""
         self._highs.clearSolver()
+        if basis:
+            _require(self._highs.setBasis(basis))
 
     def basic_variables(self) -> np.ndarray:
         """The last optimum's, as columns of [matrix, −I]."""

@@ -7,6 +7,7 @@ from support import random_problem
 
 import agents
 import microgrid_env as mg
+from agents import oracle
 from agents.mpc import resolver
 from agents.mpc.dual_simplex import REDUCED_COST, VALUE
 from agents.planning.program import Program, SolverError
@@ -76,9 +77,10 @@ def test_bounds_that_cannot_be_kept_are_an_error_that_leaves_no_trace():
     assert compiled.handovers == 1
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_oracle_of_many_scenarios_costs_what_highs_finds_in_any_order(seed):
-    problem, scenarios = random_problem(np.random.default_rng(seed), steps=30, convex=True)
+    steps = 30 if seed < 10 else oracle.MOST_COMPILED_STEPS + 1
+    problem, scenarios = random_problem(np.random.default_rng(seed), steps, convex=True)
     forwards, backwards = (agents.OracleAgent().fit(problem, scenarios[4:], 4) for _ in range(2))
     costs = np.array([forwards.foresee(scenarios[each]) for each in range(4)])
     by_highs = [agents.OracleAgent().fit(problem).foresee(scenarios[each]).sum() for each in range(4)]
