@@ -106,15 +106,16 @@ class MPCAgent(RollingPlanner):
     def act_batch(self) -> Callable[[np.ndarray], np.ndarray]:
         """`act_batch(obs)` gives just what `act` would for each row. Row i stays the same episode.
 
-        The agent has it only where the episodes can share one LP and one forecaster, and `act` is its own.
+        The agent has it only where the episodes can share one LP and one forecaster. A subclass has none, so
+        that its own `act` and `reset` are called for each episode.
         """
         is_shared = self.solver_name == "compiled" and type(self.forecaster) in _BUILT_IN
         if self._wiring:
             is_shared = is_shared and not len(self.wiring.calm) and self.problem.steps <= MOST_BATCH_STEPS
-        if not is_shared or getattr(self.act, "__func__", None) is not RollingPlanner.act:
+        if not is_shared or type(self) is not MPCAgent or {"act", "reset"} & vars(self).keys():
             raise AttributeError(
-                "MPC has act_batch only with its compiled solver, a built-in forecaster, no car or outages, "
-                f"and up to {MOST_BATCH_STEPS} steps. Use act, with one episode after another."
+                "MPCAgent itself has act_batch only with its compiled solver, a built-in forecaster, "
+                f"no car or outages, and up to {MOST_BATCH_STEPS} steps. Use act, one episode after another."
             )
         return self._act_batch
 

@@ -2,7 +2,8 @@
 
 Three choices are not convex: import or surplus where export pays more than import, charging or discharging
 at a negative price, and when a store that starts below its minimum reaches it. They are read off the store's
-best course on the true bill. A plan under the resulting terms never costs more than it expects to.
+best course on the true bill. A plan under the resulting terms never costs more than it expects to, and
+buys energy below a store's minimum only if the rest of the period repays it.
 """
 
 from functools import cached_property

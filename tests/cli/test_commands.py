@@ -185,7 +185,7 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     )
     code = (
         "import microgrid_env as mg; problem = mg.make_problem(mg.load_home(), mg.Conditions([0], [0], [0]));"
-        "print(problem.action_to_kw([0, 1, 0])[1])"
+        "print(problem.action_to_kw(problem.kw_to_action([0, 6, 0]))[1])"
     )
     done = subprocess.run(
         [sys.executable, "-c", code],

@@ -10,7 +10,7 @@ from microgrid_env.envs.simulator import Simulator
 from microgrid_env.errors import AgentError
 from microgrid_env.harness.playing.copies import copy_of
 from microgrid_env.harness.playing.entrants import Entrant, make_entrants
-from microgrid_env.harness.playing.hooks import blamed, learn
+from microgrid_env.harness.playing.hooks import acts_in_batches, blamed, learn
 from microgrid_env.harness.playing.rollout import is_bound
 from microgrid_env.inputs.day import Day, load_day
 from microgrid_env.model.problem import Problem
@@ -114,7 +114,7 @@ def check_agent(agent: Any, day: Day | None = None, *, raises: bool = True) -> l
         "repeatable": trial.repeatable,
         "no memory between episodes": trial.no_memory,
     }
-    if callable(getattr(trial.trained, "act_batch", None)):
+    if acts_in_batches(trial.trained):
         rules["act_batch agrees with act"] = trial.batch_agrees
     checks = []
     for rule, attempt in rules.items():

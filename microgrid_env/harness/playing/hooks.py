@@ -66,6 +66,12 @@ def accepts(function: Any, name: str) -> bool:
     return name in parameter_names(function)[0]
 
 
+def acts_in_batches(agent: Any) -> bool:
+    """A wrapper whose `__getattr__` hands out its inner agent's `act_batch` must not lose its own `act`."""
+    has_act, has_batch = (inspect.getattr_static(agent, name, None) for name in ("act", "act_batch"))
+    return callable(getattr(agent, "act_batch", None)) and (has_batch is not None or has_act is None)
+
+
 def explain_failure(error: BaseException) -> str:
     """One line that can stand in for a traceback: what was raised, and where."""
     if isinstance(error, InputError):

@@ -11,6 +11,7 @@ from microgrid_env.envs.simulator import BadActionError, Simulator
 from microgrid_env.errors import AgentError
 from microgrid_env.harness.playing.hooks import (
     Stopwatch,
+    acts_in_batches,
     agent_counts,
     blamed,
     explain_failure,
@@ -21,6 +22,8 @@ from microgrid_env.model.names import OBS_STEP, UNCERTAINTIES
 from microgrid_env.model.parts.kinds import Parts
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
+
+LARGEST_BATCH = 1000  # MPC keeps a plan for each row
 
 
 def is_bound(agent: Any) -> bool:
@@ -108,13 +111,13 @@ class Player:
 def play_scenarios(
     name: str, agent: Any, problem: Problem, scenarios: Scenarios, entropy: tuple[int, int]
 ) -> Rollout:
-    """Play each scenario, all at once if the agent can. `entropy` is the seed and the first one's number."""
+    """Play each scenario, many at once if the agent can. `entropy` is the seed and the first one's number."""
     before = agent_counts(name, agent)
-    batch = callable(getattr(agent, "act_batch", None)) and not is_bound(agent)
-    rollouts = []
+    batch = acts_in_batches(agent) and not is_bound(agent)
+    rollouts, size = [], LARGEST_BATCH if batch else 1
     with seeded_globals(*entropy):
-        for part in [scenarios] if batch else map(scenarios.__getitem__, range(len(scenarios))):
-            player = Player(name, agent, problem, part, batch=batch)
+        for first in range(0, len(scenarios), size):
+            player = Player(name, agent, problem, scenarios[first : first + size], batch=batch)
             player.play_whole("scenario {}")
             rollouts.append(player.rollout)
     tally: Any = sum((each.tally for each in rollouts), Counter())

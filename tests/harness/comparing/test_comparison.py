@@ -234,3 +234,32 @@ def test_a_subclass_that_forwards_its_options_gets_the_seed(day):
 
     bounds = [mg.compare([Short], day, seed=seed).summary["lower_bound"][0] for seed in (0, 1)]
     assert bounds[0] != bounds[1]
+
+
+def test_an_agent_built_on_mpc_has_its_own_hooks_called_for_each_episode():
+    calls = []
+
+    class Child(agents.MPCAgent):
+        def reset(self):
+            calls.append("reset")
+            super().reset()
+
+    class Wrapper:
+        def __init__(self):
+            self.inner = agents.MPCAgent()
+
+        def __getattr__(self, name):
+            if name == "inner":
+                raise AttributeError(name)
+            return getattr(self.inner, name)
+
+        def __deepcopy__(self, memo):
+            return self
+
+        def act(self, obs):
+            calls.append("act")
+            return self.inner.act(obs)
+
+    totals = mg.compare([Child, Wrapper, "mpc"], "winter", scenarios=3).summary["total"]
+    assert (calls.count("reset"), calls.count("act")) == (3, 3 * 96)
+    assert totals.nunique() == 1
