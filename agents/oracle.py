@@ -1,5 +1,6 @@
 """The perfect-foresight bound."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -92,6 +93,7 @@ class OracleAgent(BuiltInAgent):
     def __init__(self, exact: bool | None = None) -> None:
         self.exact = require_choice("exact", exact, (None, True, False))
         self._actions: np.ndarray | None = None
+        self._batch_actions: np.ndarray | None = None
         self._kept: tuple[Stretch, Solver] | None = None
         self._shared: _SharedProgram | _CompiledProgram | None = None
 
@@ -109,7 +111,7 @@ class OracleAgent(BuiltInAgent):
             self._usual_kw = mean_future_kw(scenarios)
         # A bound is on what is billed, and a sequel or a margin is not.
         self._take(replace(problem, sequel=None, margin_k=None))
-        self._kept, self._shared, self._actions = None, None, None
+        self._kept, self._shared, self._actions, self._batch_actions = None, None, None, None
         return self
 
     def _program(self, scenario: Scenarios) -> tuple[Program, Stretch, np.ndarray]:
@@ -203,3 +205,20 @@ class OracleAgent(BuiltInAgent):
         if self._actions is None:
             raise InputError("The oracle must be shown its scenario first: call foresee(scenario).")
         return self._actions[int(obs[STEP])].copy()
+
+    @property
+    def foresee_batch(self) -> Callable[[Scenarios], np.ndarray]:
+        """As `foresee`, for many scenarios, which `act_batch` then plays together. A subclass has none."""
+        if type(self) is not OracleAgent or {"foresee", "act", "reset"} & vars(self).keys():
+            raise AttributeError("Only OracleAgent itself has foresee_batch. Use foresee.")
+        return self._foresee_batch
+
+    def _foresee_batch(self, scenarios: Scenarios) -> np.ndarray:
+        plans = [(self.foresee(scenarios[each]), self._actions) for each in range(len(scenarios))]
+        costs, self._batch_actions = map(np.array, zip(*plans, strict=True))
+        return costs
+
+    def act_batch(self, obs: np.ndarray) -> np.ndarray:
+        if self._batch_actions is None or len(obs) != len(self._batch_actions):
+            raise InputError("The oracle must be shown a scenario for each row first: call foresee_batch.")
+        return self._batch_actions[np.arange(len(obs)), obs[:, STEP].astype(int)]

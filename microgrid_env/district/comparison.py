@@ -18,8 +18,8 @@ from microgrid_env.errors import InputError, brief
 from microgrid_env.harness.comparing.agent_rows import effort_notes, run_record
 from microgrid_env.harness.playing.entrants import Agents, parse_entrant
 from microgrid_env.harness.playing.hooks import Progress, silent
-from microgrid_env.harness.playing.processes import job_count, spare_cores
-from microgrid_env.harness.playing.sharing import Work, in_order
+from microgrid_env.harness.playing.processes import job_count
+from microgrid_env.harness.playing.sharing import Crew, Work
 from microgrid_env.scenarios.streams import require_seed
 from microgrid_env.stored.results import Results
 
@@ -90,7 +90,7 @@ def compare_district(
     processes, or on the Dask scheduler at `cluster`. `jobs=None` is as in `compare`.
     """
     require_seed(seed)
-    jobs, spare = job_count(jobs), 0 if cluster else spare_cores(jobs)
+    jobs, crew = job_count(jobs), Crew(1 if cluster else jobs)
     contenders, found = make_contenders(agents), district_of(district, seed)
     if isinstance(found, Street) and (start, history, forecast) != (
         None,
@@ -103,17 +103,16 @@ def compare_district(
         if isinstance(found, Street)
         else MeasuredTrial(found, start, days, history, forecast, seed)
     )
-    deaths: list[str] = []
-    with spreading(jobs, cluster) as spread:
+    with spreading(jobs, cluster) as spread, crew:
         tasks = [
             Work(each.entrant.name, partial(_play, each, trial, seed, spread), each.entrant.may_move)
             for each in contenders
         ]
         tasks.append(Work("the homes with no battery", partial(_play_baseline, trial, seed), True))
-        *results, baseline = in_order(tasks, spare, progress, deaths)
+        *results, baseline = crew.in_order(tasks, progress)
     played = {each.entrant.name: result for each, result in zip(contenders, results, strict=True)}
     tables, problem = district_tables(trial, played, baseline), trial.episodes[0].problem
-    notes = [*trial.notes(), *_method_notes(trial, contenders), *deaths]
+    notes = [*trial.notes(), *_method_notes(trial, contenders), *crew.notes]
     for row in tables["summary"].to_dict("records"):
         notes += [f"{row['agent']}: {note}." for note in played[row["agent"]].notes]
         notes += effort_notes(row, row["agent"])

@@ -7,8 +7,7 @@ import pandas as pd
 
 from microgrid_env import defaults
 from microgrid_env.harness.comparing.agent_rows import devices_record
-from microgrid_env.harness.sizing.cases import Size
-from microgrid_env.harness.sizing.purchase import present_worth
+from microgrid_env.harness.sizing.purchase import Size, present_worth
 from microgrid_env.stored.home_file import home_from_tables
 from microgrid_env.stored.results import Results
 

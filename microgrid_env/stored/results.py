@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from microgrid_env.errors import InputError
@@ -129,7 +130,16 @@ def _to_csv(table: pd.DataFrame) -> str:
             if isinstance(text, str) and _FORMULA.match(text)
         }
         table[name] = table[name].replace(guarded)
+    for name in table.select_dtypes("float"):
+        table[name] = _as_text(table[name].to_numpy(float))
     return table.to_csv(index=False, lineterminator="\n", float_format="%.10g")
+
+
+def _as_text(values: np.ndarray) -> np.ndarray:
+    """Most values of a long table repeat, and pandas would format each one slowly."""
+    bits, places = np.unique(np.ascontiguousarray(values).view(np.int64), return_inverse=True)
+    texts = ["" if math.isnan(each) else f"{each:.10g}" for each in bits.view(float).tolist()]
+    return np.array(texts, object)[places]
 
 
 def _from_csv(text: str) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """A backtest's runs: taken from the store, or played and stored as each finishes."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,8 +9,8 @@ from microgrid_env.harness.backtesting.period_play import Run, play_period
 from microgrid_env.harness.backtesting.run_store import get_run, put_run
 from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.hooks import Progress
-from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none, spare_cores
-from microgrid_env.harness.playing.sharing import Work, shared_out
+from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
+from microgrid_env.harness.playing.sharing import Crew, Work
 from microgrid_env.harness.resuming.agent_code import storable_codes
 from microgrid_env.harness.resuming.fingerprints import inputs_record, run_key
 from microgrid_env.inputs.schedule import Schedule
@@ -52,7 +51,7 @@ def _played(
     tasks: list[Task], seed: int, jobs: int | None, progress: Progress, notes: list[str]
 ) -> Iterator[tuple[Task, Run]]:
     """In the order in which they finish."""
-    spare, jobs = spare_cores(jobs), job_count(jobs)
+    crew, jobs = Crew(jobs), job_count(jobs)
     if jobs > 1 and len(tasks) > 1:
         parcels = [parcel for task in tasks if (parcel := parcel_or_none(task.entrant))]
         if len(parcels) == len(tasks):
@@ -66,9 +65,10 @@ def _played(
             return
         notes.append("An agent cannot be pickled, so all ran in one process.")
     work = [Work(task.label, partial(_run, task, seed), task.entrant.may_move) for task in tasks]
-    with closing(shared_out(work, spare, progress, notes)) as finished:
-        for number, run in finished:
+    with crew:
+        for number, run in crew.as_finished(work, progress):
             yield tasks[number], run
+    notes += crew.notes
 
 
 def finished_runs(

@@ -29,9 +29,9 @@ from microgrid_env.harness.playing.hooks import (
     seeded_globals,
     silent,
 )
-from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none, spare_cores
+from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
 from microgrid_env.harness.playing.rollout import is_bound, outage_totals, play_scenarios, step_frame
-from microgrid_env.harness.playing.sharing import Work, in_order
+from microgrid_env.harness.playing.sharing import Crew, Work
 from microgrid_env.inputs import climate as climates
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.schedule import Schedule, make_schedule
@@ -202,7 +202,7 @@ def compare_weeks(
     """
     require_seed(seed)
     require_trajectories(trajectories)
-    jobs, spare, year = job_count(jobs), spare_cores(jobs), climates.load_climate(climate, home)
+    jobs, crew, year = job_count(jobs), Crew(jobs), climates.load_climate(climate, home)
     notes = [*year.notes, *year.problem.notes, *_RULES, *peak_notes(year.home, 7)]
     entrants, groups = grouped_entrants(agents, policies, notes)
     check_policies(entrants, year, [])
@@ -214,7 +214,9 @@ def compare_weeks(
         )
         for each in entrants
     ]
-    done = in_order(tasks, spare, progress, notes)
+    with crew:
+        done = crew.in_order(tasks, progress)
+    notes += crew.notes
     record = {"episode": "week", "days": {climate: year.origin | climates.TOLD}}
     record |= grouped_record(run_record(year.home, entrants, seed), groups)
     return comparison_results(with_groups_merged(done, groups), entrants, record, notes)

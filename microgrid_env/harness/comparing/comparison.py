@@ -28,9 +28,9 @@ from microgrid_env.harness.playing.hooks import (
     seeded_globals,
     silent,
 )
-from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none, spare_cores
+from microgrid_env.harness.playing.processes import job_count, on_processes, parcel_or_none
 from microgrid_env.harness.playing.rollout import is_bound, outage_totals, play_scenarios, step_frame
-from microgrid_env.harness.playing.sharing import Work, in_order
+from microgrid_env.harness.playing.sharing import Crew, Work
 from microgrid_env.inputs.day import Day, load_day
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
@@ -56,23 +56,30 @@ def _play_block(
     )
 
 
-def _play_blocks(
-    name: str, agent: Any, day: Day, seed: int, jobs: int, kept: int, notes: list[str]
-) -> Iterator[Block]:
-    blocks = [
-        (name, day.problem, day.test[first : first + BLOCK], (seed, first), max(kept - first, 0))
-        for first in range(0, len(day.test), BLOCK)
-    ]
+def _play_a_copy(agent: Any, block: tuple[Any, ...], report: Progress) -> Block:
+    report("", 0.0)
+    return _play_block(copy_of(agent) or agent, *block)
+
+
+def _on_processes(
+    agent: Any, blocks: list[Any], jobs: int, notes: list[str], report: Progress
+) -> list[Block]:
+    """Empty if the blocks are to be played here."""
+    played: list[Block] = []
     if jobs > 1 and len(blocks) > 1:
         if parcel := parcel_or_none(agent):
-            yield from on_processes(_play_block, [(parcel, block) for block in blocks], jobs)
-            return
-        notes.append("it cannot be pickled, so it ran in one process")
-    for block in blocks:
-        yield _play_block(copy_of(agent) or agent, *block)
+            report("testing", 0.0)
+            for block in on_processes(_play_block, [(parcel, block) for block in blocks], jobs):
+                played.append(block)
+                report("testing", len(played) / len(blocks))
+        else:
+            notes.append("it cannot be pickled, so it ran in one process")
+    return played
 
 
-def _assess(entrant: Entrant, day: Day, seed: int, jobs: int, kept: int, report: Progress) -> Assessment:
+def _assess(
+    seed: int, jobs: int, crew: Crew, kept: int, entrant: Entrant, day: Day, report: Progress
+) -> Assessment:
     report("training", 0.0)
     with seeded_globals(seed):
         agent = entrant.build(day.problem, seed, fresh=not entrant.runs_only_once)
@@ -91,12 +98,17 @@ def _assess(entrant: Entrant, day: Day, seed: int, jobs: int, kept: int, report:
             entrant.source.brief(agent, day)
     tally: Counter[Any] = Counter(agent_counts(entrant.name, agent) | {"offline_seconds": seconds})
     tally["stand_in_steps"] = int(np.sum(getattr(agent, "stand_in_steps", 0)))
-    notes, blocks = agent_notes(entrant.name, agent), []
-    report("testing", 0.0)
-    for block in _play_blocks(entrant.name, agent, day, seed, jobs, kept, notes):
-        blocks.append(block)
+    notes = agent_notes(entrant.name, agent)
+    parts = [
+        (entrant.name, day.problem, day.test[first : first + BLOCK], (seed, first), max(kept - first, 0))
+        for first in range(0, len(day.test), BLOCK)
+    ]
+    blocks = _on_processes(agent, parts, jobs, notes, report) or crew.in_order(
+        [Work("testing", partial(_play_a_copy, agent, part), entrant.may_move) for part in parts], report
+    )
+    for block in blocks:
         tally.update(block[2])
-        report("testing", min(len(blocks) * BLOCK / len(day.test), 1.0))
+    report("testing", 1.0)
 
     costs = pd.DataFrame(
         np.concatenate([block[0] for block in blocks]), day.test.labels, day.problem.parts.costs
@@ -191,15 +203,18 @@ def compare(
     """
     require_seed(seed)
     require_trajectories(trajectories)
-    jobs, spare, notes = job_count(jobs), spare_cores(jobs), list[str]()
+    jobs, crew, notes = job_count(jobs), Crew(jobs), list[str]()
     (entrants, groups), loaded = grouped_entrants(agents, policies, notes), _load_days(days, scenarios, seed)
     notes += [note for day in loaded for note in day.notes]
     notes += _source_notes(loaded, entrants)
+    assess = partial(_assess, seed, jobs, crew, trajectories)
     tasks = [
-        Work(f"{day.name}, {each.name}", partial(_assess, each, day, seed, jobs, trajectories), each.may_move)
+        Work(f"{day.name}, {each.name}", partial(assess, each, day), each.may_move)
         for day, each in _fitting(entrants, loaded, notes)
     ]
-    done = with_groups_merged(in_order(tasks, spare, progress, notes), groups)
+    with crew:
+        done = with_groups_merged(crew.in_order(tasks, progress), groups)
+    notes += crew.notes
     for day in (day for day in loaded if day.test.chain):
 
         def solving(activity: str, name: str = day.name) -> None:

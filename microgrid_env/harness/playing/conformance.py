@@ -114,7 +114,7 @@ def check_agent(agent: Any, day: Day | None = None, *, raises: bool = True) -> l
         "repeatable": trial.repeatable,
         "no memory between episodes": trial.no_memory,
     }
-    if acts_in_batches(trial.trained):
+    if acts_in_batches(trial.trained) and not is_bound(trial.trained):
         rules["act_batch agrees with act"] = trial.batch_agrees
     checks = []
     for rule, attempt in rules.items():

@@ -33,6 +33,7 @@ class Agent(Protocol):
     | `fallbacks`, `handovers`           | Running counts, which results report                       |
     | `diagnostics`, `notes`             | Numbers for the agent's row, and sentences for the reader  |
     | `foresee(scenario)`                | Be shown the test scenario. Results mark it as a bound     |
+    | `foresee_batch(scenarios)`         | In place of `foresee`, so that a bound's `act_batch` serves |
 
     A constructor that has a parameter `seed` is given the run's seed. Likewise, `fit` may take `progress`,
     a function that shows a line of text, and a bound's may take `test_count`, the number of test scenarios.

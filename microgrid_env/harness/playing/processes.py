@@ -23,17 +23,12 @@ def allowed_cores() -> int:
 
 
 def job_count(jobs: int | None) -> int:
-    """The processes over which to split one task. None leaves a task whole: see `spare_cores`."""
+    """The processes that were asked for. With None, there is one, and its `Crew`."""
     if jobs is None:
         return 1
     if not isinstance(jobs, int) or (jobs < 1 and jobs != -1):
         raise InputError(f"The number of jobs must be 1 or more, or -1 for one per core, not {brief(jobs)}.")
     return allowed_cores() if jobs == -1 else jobs
-
-
-def spare_cores(jobs: int | None) -> int:
-    """With no number of jobs, whole tasks are shared with the other cores."""
-    return allowed_cores() - 1 if jobs is None else 0
 
 
 def parcel_or_none(content: Any) -> Parcel | None:

@@ -30,6 +30,10 @@ def is_bound(agent: Any) -> bool:
     return hasattr(agent, "foresee")
 
 
+def _foresees_in_batches(agent: Any) -> bool:
+    return hasattr(type(agent), "foresee_batch") and hasattr(agent, "foresee_batch")
+
+
 def _is_reached(played: np.ndarray, planned: np.ndarray) -> bool:
     """Whether playing a plan cost what it said. Actions are float32, so even an exact one is a little off."""
     return bool(played.sum() <= planned.sum() + 1e-4 + 1e-5 * np.abs(planned).sum())
@@ -88,24 +92,25 @@ class Player:
         self.rollout.tally["online_seconds"] += watch.seconds
 
     def play_whole(self, where: str) -> None:
-        """One episode. A bound is shown its scenario.
+        """One episode, or a batch of them. A bound is shown the scenarios.
 
         If its plan cannot be played at the cost that it gave, only that cost is kept. The states and flows
         that were played belong to another, dearer plan, so they are left empty.
         """
         self.reset()
-        planned, seconds = learn(self.name, self.agent, "foresee", self._scenarios)
+        hook = "foresee_batch" if self._batch else "foresee"
+        planned, seconds = learn(self.name, self.agent, hook, self._scenarios)
         self.rollout.tally["online_seconds"] += seconds
         self.play(range(self.simulator.steps), where)
-        costs = self.rollout.costs(self.simulator.problem.parts)[0]
-        if (
-            isinstance(planned, np.ndarray)
-            and planned.shape == costs.shape
-            and not _is_reached(costs, planned)
+        every = self.rollout.costs(self.simulator.problem.parts)
+        if not isinstance(planned, np.ndarray) or planned.shape != every.shape[not self._batch :]:
+            return
+        for records, costs, own in zip(
+            self.rollout.records, every, planned.reshape(every.shape), strict=True
         ):
-            self.rollout.records[0] = np.nan
-            costs[:] = planned
-            self.rollout.tally["relaxed"] += 1
+            if not _is_reached(costs, own):
+                records[:], costs[:] = np.nan, own
+                self.rollout.tally["relaxed"] += 1
 
 
 def play_scenarios(
@@ -113,7 +118,7 @@ def play_scenarios(
 ) -> Rollout:
     """Play each scenario, many at once if the agent can. `entropy` is the seed and the first one's number."""
     before = agent_counts(name, agent)
-    batch = acts_in_batches(agent) and not is_bound(agent)
+    batch = acts_in_batches(agent) and (not is_bound(agent) or _foresees_in_batches(agent))
     rollouts, size = [], LARGEST_BATCH if batch else 1
     with seeded_globals(*entropy):
         for first in range(0, len(scenarios), size):

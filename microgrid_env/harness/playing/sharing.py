@@ -4,19 +4,18 @@ This process works through the tasks in order. If that takes a while, helpers st
 task only once it is ready. So a short run never waits for a process to start.
 """
 
-import queue
 import threading
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from microgrid_env.harness.playing.hooks import Progress, silent
 from microgrid_env.harness.playing.loading import Parcel
-from microgrid_env.harness.playing.processes import new_process, parcel_or_none
+from microgrid_env.harness.playing.processes import allowed_cores, new_process, parcel_or_none
 
-PATIENCE_SECONDS = 0.2  # before helpers start
-POLL_SECONDS = 0.2
+PATIENCE_SECONDS = 0.2  # before a helper starts
 
 
 class Work(NamedTuple):
@@ -27,98 +26,118 @@ class Work(NamedTuple):
     may_move: bool = False
 
 
-def _warm_up(module: str) -> None:
-    import_module(module)
+def _warm_up() -> None:
+    import_module("microgrid_env.harness.comparing.comparison")
 
 
 def _run_parcel(parcel: Parcel) -> Any:
     return parcel.open()(silent)
 
 
-class _Helpers:
-    """The tasks that nobody has taken, and a thread for each helper, which feeds it and posts its results."""
+class Crew:
+    """With `jobs=None`, a helper process for each other core. With a number, it runs every task here.
 
-    def __init__(self, tasks: Sequence[Work], count: int) -> None:
-        movable = [number for number, task in enumerate(tasks) if count and task.may_move and len(tasks) > 1]
-        # Packed now, as this process may fill an object's caches while a thread pickles it.
-        self._parcels = {number: each for number in movable if (each := parcel_or_none(tasks[number].run))}
-        self.waiting = list(range(len(tasks)))
-        self.posted: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
-        self._lock, self._closed, self._pools = threading.Lock(), threading.Event(), list[Any]()
-        for _ in range(min(count, len(self._parcels), len(tasks) - 1)):
-            threading.Thread(target=self._feed, daemon=True).start()
+    A task may share out parts of itself through the same crew. In a helper, that crew has no one.
+    """
 
-    def take(self, *, movable: bool = False) -> int | None:
-        with self._lock:
-            number = next((each for each in self.waiting if not movable or each in self._parcels), None)
-            if number is not None:
-                self.waiting.remove(number)
-            return number
+    def __init__(self, jobs: int | None) -> None:
+        self._unhired = allowed_cores() - 1 if jobs is None else 0
+        self._has_helpers = self._unhired > 0
+        self._offers: list[tuple[Parcel, Future[Any]]] = []
+        self._changed, self._is_closed, self._pools = threading.Condition(), False, list[Any]()
+        self.notes: list[str] = []
 
-    def _feed(self) -> None:
-        self._closed.wait(PATIENCE_SECONDS)
-        number = None
-        try:
-            with self._lock:
-                if not any(each in self._parcels for each in self.waiting):
-                    return
-                self._pools.append(pool := new_process())
-                ready = pool.submit(_warm_up, "microgrid_env.harness.comparing.comparison")
-            ready.result()
-            while (number := self.take(movable=True)) is not None:
-                self.posted.put((number, pool.submit(_run_parcel, self._parcels[number]).result(), None))
-        except BaseException as error:  # a helper that cannot start has taken nothing, so nothing is lost
-            if number is not None:
-                self.posted.put((number, None, error))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Crew, (1,)
 
-    def close(self) -> None:
-        with self._lock:
-            self.waiting.clear()
-            self._closed.set()
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
         for pool in self._pools:
             pool.shutdown(kill_workers=True)
 
+    def _next_offer(self) -> tuple[Parcel, Future[Any]] | None:
+        with self._changed:
+            while self._changed.wait_for(lambda: self._offers or self._is_closed) and not self._is_closed:
+                if (offer := self._offers.pop(0))[1].set_running_or_notify_cancel():
+                    return offer
+        return None
 
-def shared_out(
-    tasks: Sequence[Work], spare_cores: int, progress: Progress, notes: list[str]
-) -> Generator[tuple[int, Any], None, None]:
-    """Each task's number and result, as they finish. On Ctrl-C, what helpers had finished comes first."""
-    helpers, unfinished = _Helpers(tasks, spare_cores), dict(enumerate(tasks))
-
-    def report(label: str, activity: str, share: float) -> None:
-        done = (len(tasks) - len(unfinished) + share) / len(tasks)
-        progress(f"{label}: {activity}" if activity else label, done)
-
-    def run_here(task: Work) -> Any:
-        return task.run(lambda activity, share: report(task.label, activity, share))
-
-    try:
-        while unfinished:
-            if helpers.posted.empty() and (number := helpers.take()) is not None:
-                result = run_here(tasks[number])
-            else:
+    def _feed_a_helper(self) -> None:
+        """In a thread. A helper that cannot start has taken nothing, and one that dies is not replaced."""
+        with suppress(OSError, RuntimeError, AssertionError):
+            with self._changed:
+                if self._changed.wait_for(lambda: self._is_closed, PATIENCE_SECONDS):
+                    return
+                self._pools.append(pool := new_process())
+                ready = pool.submit(_warm_up)
+            ready.result()
+            while offer := self._next_offer():
+                parcel, future = offer
                 try:
-                    number, result, error = helpers.posted.get(timeout=POLL_SECONDS)
-                except queue.Empty:
-                    report(next(iter(unfinished.values())).label, "running on another core", 0.0)
+                    future.set_result(pool.submit(_run_parcel, parcel).result())
+                except BaseException as error:
+                    future.set_exception(error)
+                    return
+
+    def _offer(self, task: Work) -> Future[Any]:
+        """Cancelling the future takes the task back, unless a helper has begun it."""
+        future: Future[Any] = Future()
+        # Packed now, as this process may fill an object's caches while a thread pickles it.
+        if self._has_helpers and task.may_move and (parcel := parcel_or_none(task.run)):
+            with self._changed:
+                self._offers.append((parcel, future))
+                self._changed.notify_all()
+            if self._unhired:
+                self._unhired -= 1
+                threading.Thread(target=self._feed_a_helper, daemon=True).start()
+        return future
+
+    def as_finished(
+        self, tasks: Sequence[Work], progress: Progress
+    ) -> Generator[tuple[int, Any], None, None]:
+        """Each task's number and result. On Ctrl-C, what helpers had finished comes first."""
+        unfinished = {number: self._offer(task) if number else Future() for number, task in enumerate(tasks)}
+
+        def report(number: int, activity: str, share: float) -> None:
+            text = ": ".join(filter(None, (tasks[number].label, activity)))
+            progress(text, (len(tasks) - len(unfinished) + share) / len(tasks))
+
+        def result_of(number: int) -> Any:
+            if not (future := unfinished[number]).cancelled():
+                if not isinstance(future.exception(), BrokenExecutor):
+                    return future.result()
+                self.notes.append(f"A worker process died, so its task was run again: {tasks[number].label}.")
+            return tasks[number].run(lambda activity, share: report(number, activity, share))
+
+        try:
+            while unfinished:
+                number = _next_in_turn(unfinished)
+                if number is None:
+                    report(next(iter(unfinished)), "running on another core", 0.0)
+                    wait(unfinished.values(), timeout=1, return_when=FIRST_COMPLETED)
                     continue
-                if isinstance(error, BrokenExecutor):
-                    notes.append(f"A worker process died on {tasks[number].label}, which was run again here.")
-                    result = run_here(tasks[number])
-                elif error:
-                    raise error
-            del unfinished[number]
-            yield number, result
-    except KeyboardInterrupt:
-        while not helpers.posted.empty():
-            number, result, error = helpers.posted.get()
-            if not error:
+                result = result_of(number)
+                del unfinished[number]
                 yield number, result
-        raise
-    finally:
-        helpers.close()
+        except KeyboardInterrupt:
+            for number, future in unfinished.items():
+                if future.done() and not future.cancelled() and not future.exception():
+                    yield number, future.result()
+            raise
+
+    def in_order(self, tasks: Sequence[Work], progress: Progress) -> list[Any]:
+        results = dict(self.as_finished(tasks, progress))
+        return [results[number] for number in range(len(tasks))]
 
 
-def in_order(tasks: Sequence[Work], spare_cores: int, progress: Progress, notes: list[str]) -> list[Any]:
-    results = dict(shared_out(tasks, spare_cores, progress, notes))
-    return [results[number] for number in range(len(tasks))]
+def _next_in_turn(futures: dict[int, Future[Any]]) -> int | None:
+    """One that a helper has finished, or else the first that can be taken back."""
+    finished = next((number for number, future in futures.items() if future.done()), None)
+    if finished is not None:
+        return finished
+    return next((number for number, future in futures.items() if future.cancel()), None)

@@ -9,18 +9,9 @@ from microgrid_env.harness.playing.entrants import Entrant
 from microgrid_env.harness.playing.hooks import Progress, explain_failure, silent
 from microgrid_env.harness.resuming.agent_code import Code
 from microgrid_env.harness.resuming.fingerprints import inputs_record, run_key
+from microgrid_env.harness.sizing.purchase import Size
 from microgrid_env.inputs.measurements import Measurements
 from microgrid_env.inputs.schedule import make_schedule
-
-
-class Size(NamedTuple):
-    """With no `kw`, it has the power of the home's battery."""
-
-    kwh: float
-    kw: float | None = None
-
-    def __str__(self) -> str:
-        return f"{self.kwh:g} kWh" + (f" at {self.kw:g} kW" if self.kw else "")
 
 
 class Case(NamedTuple):

@@ -2,11 +2,24 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 from microgrid_env.harness.comparing.statistics import TIE
-from microgrid_env.harness.sizing.cases import Case
+
+if TYPE_CHECKING:  # every report imports this, and a case brings in the backtest and the readers
+    from microgrid_env.harness.sizing.cases import Case
 
 DAYS_PER_YEAR = 365
+
+
+class Size(NamedTuple):
+    """With no `kw`, it has the power of the home's battery."""
+
+    kwh: float
+    kw: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.kwh:g} kWh" + (f" at {self.kw:g} kW" if self.kw else "")
 
 
 def present_worth(years: float, rate: float) -> float:
@@ -39,14 +52,14 @@ class Purchase:
     def worth_of_yearly(self) -> float:
         return present_worth(self.battery_life_years, self.discount_rate)
 
-    def baseline(self, case: Case) -> Case:
-        return Case(case.entrant, 0.0, self.baseline_pv_scale)
+    def baseline(self, case: "Case") -> "Case":
+        return case._replace(battery_kwh=0.0, pv_scale=self.baseline_pv_scale, battery_kw=None)
 
     @property
     def is_priced(self) -> bool:
         return self.battery_price_per_kwh is not None or self.pv_price_per_kw is not None
 
-    def investment(self, case: Case) -> float:
+    def investment(self, case: "Case") -> float:
         """NaN where a price is missing, or the case has less PV than the baseline."""
         added_kw = (case.pv_scale - self.baseline_pv_scale) * self.peak_kw
         if not self.is_priced or added_kw < 0:

@@ -16,9 +16,9 @@ from microgrid_env.harness.comparing.statistics import day_numbers, fills_a_year
 from microgrid_env.harness.playing.entrants import Agents, Entrant, make_entrants, sharing_notes
 from microgrid_env.harness.playing.hooks import Progress, silent
 from microgrid_env.harness.playing.processes import job_count
-from microgrid_env.harness.sizing.cases import Case, Size, Study
+from microgrid_env.harness.sizing.cases import Case, Study
 from microgrid_env.harness.sizing.notes import assumptions, case_notes, period_warning
-from microgrid_env.harness.sizing.purchase import Purchase
+from microgrid_env.harness.sizing.purchase import Purchase, Size
 from microgrid_env.harness.sizing.support import require_scalable_pv, require_whole_load, warnings_of
 from microgrid_env.harness.sizing.sweep import sweep
 from microgrid_env.harness.sizing.tables import sizing_tables

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.harness.comparing import statistics
-from microgrid_env.harness.sizing.cases import Case, Size
-from microgrid_env.harness.sizing.purchase import DAYS_PER_YEAR, Purchase, payback_years
+from microgrid_env.harness.sizing.cases import Case
+from microgrid_env.harness.sizing.purchase import DAYS_PER_YEAR, Purchase, Size, payback_years
 from microgrid_env.harness.sizing.sweep import Sweep
 
 

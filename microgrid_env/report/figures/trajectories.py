@@ -41,7 +41,7 @@ _SPARE_COLOURS = ("#cc99cc", "#ddaa77")
 def bundle(axes: Axes, values: pd.DataFrame, colour: str, hours: float) -> None:
     """Evenly chosen episodes as thin lines, under the mean of all."""
     picked = np.unique(np.linspace(0, values.shape[1] - 1, MOST_LINES).astype(int))
-    lines = [np.column_stack([values.index, values.iloc[:, each]]) for each in picked]
+    lines = [np.column_stack([values.index.to_numpy(), each]) for each in values.to_numpy().T[picked]]
     alpha = float(np.clip(6 / len(lines), 0.15, 0.6))
     axes.add_collection(LineCollection(lines, colors=colour, alpha=alpha, linewidths=0.7, rasterized=True))
     axes.plot(values.index, values.mean(axis=1), color=colour, linewidth=2)

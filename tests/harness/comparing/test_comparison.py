@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import play, total_of
+from support import changed, play, total_of
 
 import agents
 import microgrid_env as mg
@@ -263,3 +263,21 @@ def test_an_agent_built_on_mpc_has_its_own_hooks_called_for_each_episode():
     totals = mg.compare([Child, Wrapper, "mpc"], "winter", scenarios=3).summary["total"]
     assert (calls.count("reset"), calls.count("act")) == (3, 3 * 96)
     assert totals.nunique() == 1
+
+
+def test_the_oracles_plans_cost_the_same_played_together_as_one_by_one():
+    class OneByOne(agents.OracleAgent):
+        pass
+
+    home = mg.load_home("paper")
+    paid = changed(home, tariff={"export_price": {"per_kwh": 0.3}})
+    for each, is_relaxed in ((home, False), (paid, True)):
+        day = mg.load_day("summer", home=each, scenarios=3)
+        results = mg.compare({"together": agents.OracleAgent(False), "apart": OneByOne(False)}, day)
+        assert list(results.summary["relaxed"] > 0) == [is_relaxed] * 2
+        for table in (results.scenarios, results.trajectories):
+            together, apart = (
+                table[table["agent"] == name].drop(columns="agent").reset_index(drop=True)
+                for name in ("together", "apart")
+            )
+            pd.testing.assert_frame_equal(together, apart, check_exact=True)

@@ -13,7 +13,14 @@ import microgrid_env as mg
 from microgrid_env.harness.playing import processes, sharing
 from microgrid_env.harness.playing.entrants import make_entrants
 from microgrid_env.harness.playing.hooks import silent
-from microgrid_env.harness.playing.sharing import Work, in_order, shared_out
+from microgrid_env.harness.playing.sharing import Crew, Work
+
+
+@pytest.fixture
+def crew(monkeypatch):
+    monkeypatch.setattr(sharing, "allowed_cores", lambda: 2)
+    with Crew(None) as of_two:
+        yield of_two
 
 
 def wait_until(condition):
@@ -37,43 +44,48 @@ def after_a_helper(flag, then):
     return [Work("first", stay), Work("second", move, may_move=True)]
 
 
-def test_a_helper_takes_only_what_may_move(tmp_path):
+def test_a_helper_takes_only_what_may_move(crew, tmp_path):
     first, second = after_a_helper(tmp_path / "flag", os.getpid)
-    here, kept, moved = in_order([first, Work("own", lambda _: os.getpid()), second], 1, silent, [])
+    here, kept, moved = crew.in_order([first, Work("own", lambda _: os.getpid()), second], silent)
     assert here == kept == os.getpid() != moved
 
 
-def test_a_short_run_starts_no_process(monkeypatch):
+def test_a_task_shares_out_its_parts(crew, tmp_path):
+    parts = after_a_helper(tmp_path / "flag", os.getpid)
+    ((here, moved),) = crew.in_order([Work("whole", partial(crew.in_order, parts))], silent)
+    assert here == os.getpid() != moved
+
+
+def test_a_short_run_starts_no_process(crew, monkeypatch):
     started, shown = [], []
     monkeypatch.setattr(sharing, "new_process", lambda: started.append(1))
     monkeypatch.setattr(sharing, "PATIENCE_SECONDS", 60)
     tasks = [Work(name, lambda progress: progress("busy", 0.5), True) for name in "ab"]
-    in_order(tasks, 4, lambda *progress: shown.append(progress), [])
+    crew.in_order(tasks, lambda *progress: shown.append(progress))
     assert (started, shown) == ([], [("a: busy", 0.25), ("b: busy", 0.75)])
 
 
-def test_a_dead_helpers_task_runs_here_and_is_noted(tmp_path):
-    parent, notes = os.getpid(), []
+def test_a_dead_helpers_task_runs_here_and_is_noted(crew, tmp_path):
+    parent = os.getpid()
     tasks = after_a_helper(tmp_path / "flag", lambda: parent if os.getpid() == parent else os._exit(1))
-    assert in_order(tasks, 1, silent, notes) == [parent, parent]
-    assert notes == ["A worker process died on second, which was run again here."]
+    assert crew.in_order(tasks, silent) == [parent, parent]
+    assert crew.notes == ["A worker process died, so its task was run again: second."]
 
 
-def test_a_helpers_error_is_raised_here(tmp_path):
+def test_a_helpers_error_is_raised_here(crew, tmp_path):
     with pytest.raises(mg.InputError, match="There is no home"):
-        in_order(after_a_helper(tmp_path / "flag", partial(mg.load_home, "nowhere")), 1, silent, [])
+        crew.in_order(after_a_helper(tmp_path / "flag", partial(mg.load_home, "nowhere")), silent)
 
 
-def test_ctrl_c_keeps_what_a_helper_had_finished(tmp_path):
+def test_ctrl_c_keeps_what_a_helper_had_finished(crew, tmp_path):
     stay, third = after_a_helper(tmp_path / "flag", lambda: time.sleep(600))
 
     def interrupted(progress):
         stay.run(progress)
         raise KeyboardInterrupt
 
-    finished = shared_out(
-        [Work("first", interrupted), Work("second", lambda _: 2, True), third], 1, silent, []
-    )
+    tasks = [Work("first", interrupted), Work("second", lambda _: 2, True), third]
+    finished = crew.as_finished(tasks, silent)
     assert next(finished) == (1, 2)
     with pytest.raises(KeyboardInterrupt):
         next(finished)
@@ -93,13 +105,13 @@ def test_only_the_allowed_cores_count():
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(allowed)})
     try:
-        assert (processes.job_count(-1), processes.spare_cores(None)) == (1, 0)
+        assert (processes.job_count(-1), Crew(None)._has_helpers) == (1, False)
     finally:
         os.sched_setaffinity(0, allowed)
 
 
 RUNS = {
-    "compare": lambda _, **jobs: mg.compare("heuristic,mpc,sddp,oracle", "summer", scenarios=5, **jobs),
+    "compare": lambda _, **jobs: mg.compare("sddp,heuristic,mpc,oracle", "winter", scenarios=255, **jobs),
     "weeks": lambda _, **jobs: mg.compare_weeks("heuristic,oracle", "miami", **jobs),
     "district": lambda _, **jobs: mg.compare_district(mg.street(2), "heuristic,joint", days=2, **jobs),
     "backtest": lambda folder, **jobs: mg.backtest(
@@ -111,20 +123,19 @@ RUNS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_results_are_the_same_where_a_helper_does_all_that_it_may(name, tmp_path, monkeypatch):
-    alone, take, moved = RUNS[name](tmp_path, jobs=1), sharing._Helpers.take, []
+    alone, offer, moved = RUNS[name](tmp_path, jobs=1), Crew._offer, []
 
-    def only_helpers_take(helpers, *, movable=False):
-        if movable:
-            moved.append(take(helpers, movable=True))
-            return moved[-1]
-        with helpers._lock:
-            own = [number for number in helpers.waiting if number not in helpers._parcels]
-            return helpers.waiting.pop(helpers.waiting.index(own[0])) if own else None
+    def offer_and_wait(crew, task):
+        future = offer(crew, task)
+        if task.may_move:
+            wait_until(future.done)
+            moved.append(task.label)
+        return future
 
-    monkeypatch.setattr(processes, "allowed_cores", lambda: 2)
-    monkeypatch.setattr(sharing._Helpers, "take", only_helpers_take)
+    monkeypatch.setattr(sharing, "allowed_cores", lambda: 2)
+    monkeypatch.setattr(Crew, "_offer", offer_and_wait)
     shared = RUNS[name](tmp_path, jobs=None)
-    assert len(set(moved) - {None}) >= 2
+    assert moved
     assert shared.notes == alone.notes
     times = ["offline_seconds", "online_ms"]
     pd.testing.assert_frame_equal(
