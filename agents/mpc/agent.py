@@ -44,6 +44,8 @@ class MPCAgent(RollingPlanner):
     that such forecasts have had.
     """
 
+    largest_batch = 20  # each episode keeps a plan, and so many stay in the processor's cache
+
     def __init__(
         self,
         forecaster: str | Forecaster = "ar",

@@ -25,7 +25,14 @@ from microgrid_env import jit
 
 DONE = -1
 SELECTION_PERIOD = 32
-_NO_STATES, _NO_PATH = np.zeros((0, 0, 0)), Path.standing_at(np.zeros(1), 0)
+FORWARD, BACKWARD, DECIDE = range(3)
+
+
+def _plain(named: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(tuple(each) if isinstance(each, tuple) else each for each in named)
+
+
+_NO_PATH, _NO_TRIALS = _plain(Path.standing_at(np.zeros(1), 0)), np.zeros((0, 0, 0))
 
 
 @jit.kernel
@@ -90,24 +97,31 @@ def _backward(model: Model, states: np.ndarray, optima: np.ndarray, last: int) -
 
 
 @jit.kernel
-def _sweep(model: Model, path: Path, states: np.ndarray, optima: np.ndarray, start: int) -> int:
-    """Backward at `states`, or with none, forward along `path`. As one, both share the solver's code."""
-    return _backward(model, states, optima, start) if len(states) else _forward(model, path, optima, start)
-
-
-@jit.kernel
-def _decide(parts: Any, readings: Any, states: Any, seen: Any, flows_kw: np.ndarray, first: int) -> int:
+def _decide(model: Model, readings: Any, states: Any, seen: Any, flows_kw: np.ndarray, first: int) -> int:
     """Fill `flows_kw` from row `first` on. Returns `DONE`, or the row that failed."""
-    stages, lattice, cuts, kept, risk, work, scratch = parts
-    model = Model(
-        stages, Lattice(*lattice), Cuts(*cuts), Cache(*kept), MeanCVaR(*risk), work, Scratch(*scratch)
-    )
     for row in range(first, len(readings)):
         if not solve_stage(model, int(readings[row, STEP]), states[row], seen[row], False):
             return row
         for flow in range(flows_kw.shape[1]):
-            flows_kw[row, flow] = work[0].z[flow]
+            flows_kw[row, flow] = model.work[0].z[flow]
     return DONE
+
+
+@jit.kernel
+def _run(parts: Any, job: int, start: int, path: Any, trials: np.ndarray, rows: Any) -> int:
+    """One way in for all three jobs, as each would compile the solver again. Each ignores the others' input.
+
+    The tuples are plain, since Numba takes four times as long to recognise named ones.
+    """
+    stages, lattice, cuts, kept, risk, work, scratch, optima = parts
+    model = Model(
+        stages, Lattice(*lattice), Cuts(*cuts), Cache(*kept), MeanCVaR(*risk), work, Scratch(*scratch)
+    )
+    if job == FORWARD:
+        return _forward(model, Path(path[0], path[1], path[2], path[3], MeanCVaR(*path[4])), optima, start)
+    if job == BACKWARD:
+        return _backward(model, trials, optima, start)
+    return _decide(model, rows[0], rows[1], rows[2], rows[3], start)
 
 
 class CompiledSolver(StageSolver):
@@ -131,8 +145,8 @@ class CompiledSolver(StageSolver):
         points = max(self.lattice.seen.shape[2], self.lattice.unseen.shape[2])
         scratch = Scratch.sized(max(self.cuts.capacity, CACHED_CUTS), points, state_count(self.stages))
         self.model = Model(self.stages, self.lattice, self.cuts, self.cache, self.risk, self.work, scratch)
-        # Numba takes four times as long to recognise named tuples, which a single decision would feel.
-        self._parts = tuple(tuple(each) if isinstance(each, tuple) else each for each in self.model)
+        self._parts, none = (*_plain(self.model), self._optima), np.zeros((0, 0))
+        self._no_rows = none, none, np.zeros(0, self.lattice.seen.dtype), none
 
     def _hand_over(self) -> HighsSolver:
         """A new one each time, as selection may have changed the cuts since the last."""
@@ -151,13 +165,14 @@ class CompiledSolver(StageSolver):
     ) -> tuple[np.ndarray, list[int]]:
         """The flows for each row, and the rows for which `solve` must be asked instead."""
         flows_kw, row, failed = np.zeros((len(states), self._flows)), -1, []
-        while (row := _decide(self._parts, readings, states, seen, flows_kw, row + 1)) != DONE:
+        rows = readings, states, seen, flows_kw
+        while (row := _run(self._parts, DECIDE, row + 1, _NO_PATH, _NO_TRIALS, rows)) != DONE:
             failed.append(row)
         return flows_kw, failed
 
     def forward(self, path: Path) -> None:
         step = 0
-        while (step := _sweep(self.model, path, _NO_STATES, self._optima, step)) != DONE:
+        while (step := _run(self._parts, FORWARD, step, _plain(path), _NO_TRIALS, self._no_rows)) != DONE:
             self._hand_over().forward_stage(path, step)
             step += 1
 
@@ -169,5 +184,5 @@ class CompiledSolver(StageSolver):
         if self.model.cuts is not self.cuts:
             self._assemble()
         node = self.lattice.steps * self.lattice.regimes
-        while (node := _sweep(self.model, _NO_PATH, states, self._optima, node - 1)) != DONE:
+        while (node := _run(self._parts, BACKWARD, node - 1, _NO_PATH, states, self._no_rows)) != DONE:
             self._hand_over().backward_node(states, *divmod(node, self.lattice.regimes))

@@ -28,6 +28,7 @@ class Agent(Protocol):
     | `fit(problem, scenarios)`          | Learn from the training scenarios, before any test         |
     | `reset()`                          | Forget the last episode                                    |
     | `act_batch(obs)`                   | One action per row of `obs`. Row i stays the same episode  |
+    | `largest_batch`                    | The most episodes that `act_batch` is given at once        |
     | `replan(problem, scenarios)`       | In a backtest, meet a midnight at which no learning is due |
     | `on_news(problem, scenarios, obs)` | In a backtest, learn of tomorrow's prices during the day   |
     | `fallbacks`, `handovers`           | Running counts, which results report                       |

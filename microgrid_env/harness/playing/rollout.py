@@ -23,8 +23,6 @@ from microgrid_env.model.parts.kinds import Parts
 from microgrid_env.model.problem import Problem
 from microgrid_env.scenarios.scenario_set import Scenarios
 
-LARGEST_BATCH = 1000  # MPC keeps a plan for each row
-
 
 def is_bound(agent: Any) -> bool:
     return hasattr(agent, "foresee")
@@ -119,7 +117,7 @@ def play_scenarios(
     """Play each scenario, many at once if the agent can. `entropy` is the seed and the first one's number."""
     before = agent_counts(name, agent)
     batch = acts_in_batches(agent) and (not is_bound(agent) or _foresees_in_batches(agent))
-    rollouts, size = [], LARGEST_BATCH if batch else 1
+    rollouts, size = [], getattr(agent, "largest_batch", len(scenarios)) if batch else 1
     with seeded_globals(*entropy):
         for first in range(0, len(scenarios), size):
             player = Player(name, agent, problem, scenarios[first : first + size], batch=batch)
