@@ -47,6 +47,7 @@ def run(arguments, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if program_of(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     if page.name == "rl.md" and not importlib.util.find_spec("stable_baselines3"):
@@ -74,6 +75,7 @@ def lengthened(sample, days):
     return rows.iloc[np.arange(len(times)) % len(rows)].set_index(times)
 
 
+@pytest.mark.slow
 def test_a_home_with_a_car_and_a_dynamic_tariff_is_sized_from_files_of_the_form_shown(tmp_path):
     files, (command,) = shown("own-home.md")
     for name, body in files.items():
@@ -83,6 +85,7 @@ def test_a_home_with_a_car_and_a_dynamic_tariff_is_sized_from_files_of_the_form_
     assert "net gain" in run(["-m", "microgrid_env", *command, "--history", "2", "--jobs", "1"], tmp_path)
 
 
+@pytest.mark.slow
 def test_a_house_is_fitted_from_a_log_of_the_form_shown(tmp_path):
     files, commands = shown("fit-house.md")
     log = lengthened(files["log.csv"], days=6)
@@ -93,6 +96,7 @@ def test_a_house_is_fitted_from_a_log_of_the_form_shown(tmp_path):
         run(["-m", "microgrid_env", *command], tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "expected"), [("step_by_hand", "EUR"), ("plug_in_an_agent", "NightHeater")]
 )

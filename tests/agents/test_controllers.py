@@ -47,6 +47,7 @@ def fitted(spec, problem, scenarios):
     return parse_entrant(spec).build(problem, 0).fit(problem, scenarios)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sees", [False, True])
 @pytest.mark.parametrize("spec", CONTROLLERS + VARIANTS)
 def test_a_changed_future_moves_no_earlier_decision(spec, sees, evening):
@@ -85,6 +86,7 @@ def test_with_no_noise_planners_reach_the_oracle(spec):
     assert totals[0] == pytest.approx(totals[1], abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_on_any_home_each_step_is_decided_and_nothing_beats_the_oracle(seed):
     problem, scenarios = random_problem(np.random.default_rng(seed))

@@ -19,6 +19,7 @@ FIGURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIGURES)
 def test_the_papers_days(name, outside_data):
     heuristic, mpc, late, sddp, markov, oracle, first_three, bound = FIGURES[name]
@@ -46,6 +47,7 @@ def test_the_papers_days(name, outside_data):
     assert totals.ge(totals["oracle"] - 1e-4, axis=0).all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_solar_home_bench(outside_data):
     measured = mg.load_measurements(outside_data / "solarhome" / "measured_2011.csv", "solarhome")
     window = {"start": "2011-11-29", "days": 30, "history": 31, "learn": "once"}
@@ -66,6 +68,7 @@ LEAGUE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LEAGUE)
 def test_the_league_of_measured_homes(name, outside_data):
     script = Path(__file__).parents[2] / "scripts" / "league.py"
@@ -95,6 +98,7 @@ DEVICE_TOTALS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "total"), DEVICE_TOTALS.items())
 def test_each_device_on_a_measured_home(case, total, outside_data):
     script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "devices.py"))

@@ -26,6 +26,7 @@ def day_of(problem, training, test):
     return mg.Day("made-up", problem, training, test)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_each_step_is_decided_and_nothing_beats_the_oracle(seed):
     problem, scenarios = random_full_problem(np.random.default_rng(seed), every_device=seed == 0)
@@ -38,6 +39,7 @@ def test_each_step_is_decided_and_nothing_beats_the_oracle(seed):
     assert (totals.min(axis=1) >= totals["oracle"] - 1e-4).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_the_oracles_plan_costs_the_same_in_the_env(seed):
     problem, scenarios = random_full_problem(np.random.default_rng(100 + seed), every_device=seed < 4)
@@ -50,6 +52,7 @@ def test_the_oracles_plan_costs_the_same_in_the_env(seed):
     assert row["total"] == pytest.approx(planned, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_two_stage_solvers_agree_with_every_device():
     problem, scenarios = random_full_problem(np.random.default_rng(3), every_device=True, steps=6)
     ours, plain = (
@@ -65,6 +68,7 @@ def with_session(kwh, first, end, steps=8):
     return mg.Scenarios(np.zeros(steps), events=session_series(np.full(steps, kwh), left, 1.0))
 
 
+@pytest.mark.slow
 def test_planners_charge_the_car_in_its_cheapest_hours_and_rules_at_once():
     home = changed(battery_home(car={"charge_kw": 4.0}), battery=None)
     problem = priced(np.array([0.05, 0.5, 0.4, 0.1, 0.3, 0.2, 0.01, 0.01]), home)
@@ -72,6 +76,7 @@ def test_planners_charge_the_car_in_its_cheapest_hours_and_rules_at_once():
     assert summary["total"].tolist() == pytest.approx([2.8] * 2 + [0.8] * len(PLANNERS), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_planners_spread_the_car_under_a_peak_charge():
     home = changed(
         battery_home(car={"shortage_price_per_kwh": 9.0}, tariff={"peak": {"per_kw_month": 5.0}}),
@@ -82,6 +87,7 @@ def test_planners_spread_the_car_under_a_peak_charge():
     assert summary["peak"].tolist() == pytest.approx([10] * len(PLANNERS), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", CONTROLLERS)
 def test_no_decision_depends_on_a_later_session_or_on_an_outages_begin_or_end(spec, tmp_path):
     home = battery_home(car={}, tank={}, tariff={"peak": {"per_kw_month": 3.0}}, site={"timezone": "UTC"})
@@ -102,6 +108,7 @@ def test_no_decision_depends_on_a_later_session_or_on_an_outages_begin_or_end(sp
     assert not steps[0].equals(steps[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [*CONTROLLERS, "sdp"])
 def test_the_reserve_is_kept_until_an_outage_and_refilled_after_it(spec):
     home = battery_home(
@@ -128,6 +135,7 @@ def test_planners_keep_a_reserve_of_their_own_where_outages_have_been_frequent(s
     assert summary["unserved_kwh"][1] < 0.15 * summary["unserved_kwh"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", CONTROLLERS)
 def test_a_controller_conforms_and_its_policy_acts_the_same(spec, tmp_path):
     problem, scenarios = random_full_problem(np.random.default_rng(1), every_device=True)
@@ -174,6 +182,7 @@ def test_the_hour_that_repeats_does_not_begin_a_month():
     assert summary["peak_import_kw"].tolist() == pytest.approx([1, 1], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_oracle_sheds_no_load_while_the_grid_is_up():
     home = battery_home(step_minutes=15, tariff={"peak": {"per_kw_month": 4.0}}, grid={"outages": {}})
     scenario = mg.Scenarios([0.0, 0, 3, 0], events={"grid_up": [0, 1, 1, 1]})

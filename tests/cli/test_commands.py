@@ -39,6 +39,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_compare_prints_only_json_and_writes_its_files(microgrid, folder):
     specs = "heuristic,sddp,mine.py:Mine,mine:Mine:heater=1:name=hot"
     done = microgrid(
@@ -70,6 +71,7 @@ def test_compare_prints_only_json_and_writes_its_files(microgrid, folder):
     assert len(steps) == 4 * 50 * 96
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -96,6 +98,7 @@ def test_a_mistake_gives_one_message_and_status_2(arguments, message, microgrid,
     assert len(done.stderr.splitlines()) == 1
 
 
+@pytest.mark.slow
 def test_from_a_home_file_to_a_backtest(microgrid, folder):
     measured_frame(days=5, zone="+10:00").to_csv(folder / "data.csv")
     assert microgrid("home", "solarhome", "--out", "home.toml", cwd=folder).returncode == 0
@@ -117,6 +120,7 @@ def test_from_a_home_file_to_a_backtest(microgrid, folder):
     assert "never see later load" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_raw_export_goes_to_a_years_backtest(microgrid, outside_data, tmp_path):
     home = changed(site={"timezone": "Europe/Amsterdam"}, house=None, heater=None, tank=None)
     (tmp_path / "home.toml").write_text(mg.home_to_toml(home), encoding="utf-8")
@@ -128,12 +132,14 @@ def test_a_raw_export_goes_to_a_years_backtest(microgrid, outside_data, tmp_path
     assert (row["days"], row["pv_kwh"]) == (365, pytest.approx(5781.768, rel=1e-3))
 
 
+@pytest.mark.slow
 def test_check_tells_a_sound_agent_from_a_broken_one(microgrid, folder):
     sound, broken = (microgrid("check", f"mine.py:{name}", cwd=folder) for name in ("Mine", "Broken"))
     assert (sound.returncode, broken.returncode) == (0, 1)
     assert "FAIL  valid actions" in broken.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_during_training_leaves_a_policy(tmp_path):
     code = "from microgrid_env.cli import app, shared; shared.terminal.QUIET_SECONDS = 0; app.main()"
@@ -199,6 +205,7 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     assert sys.platform != "linux" or "NUMBA_CACHE_DIR" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_car_a_peak_charge_and_outages_reach_the_sizing_and_the_page(microgrid, tmp_path):
     home = battery_home(car={}, tariff={"peak": {"per_kw_month": 3.0}}, grid={"outages": {"per_year": 200.0}})
     (tmp_path / "home.toml").write_text(mg.home_to_toml(home), "utf-8")

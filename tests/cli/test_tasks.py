@@ -24,6 +24,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_backtest_and_size_take_a_climate():
     expected = mg.backtest(mg.load_climate("miami"), "heuristic", days=3).summary["total"][0]
     flags = "--climate miami --days 3 --agents heuristic"
@@ -32,6 +33,7 @@ def test_backtest_and_size_take_a_climate():
     assert sized[0] > sized[10] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_policies_of_a_climate_are_scored_as_a_group():
     run("train --agent gradient:updates=2:width=4 --climate miami --seeds 2 --out g.npz")
     (row,) = rows("compare --climate miami --agents= --policy g.npz")
@@ -51,6 +53,7 @@ def test_one_policy_learns_from_several_days():
     assert len(mg.load_policy("mixed.npz").training_digests) == 40
 
 
+@pytest.mark.slow
 def test_markov_demand_gives_the_optimum_and_regrets():
     rule, best = rows("compare --day winter --demand markov --agents heuristic,sddp-markov --scenarios 200")
     assert rule["optimum"] == pytest.approx(7.222, abs=0.003)  # as published

@@ -41,6 +41,7 @@ def test_citylearns_measures_by_hand(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_limit_and_the_peak_charge_are_on_the_sum(tmp_path):
     top = (
         "[grid]\nimport_limit_kw = 1.5\n[tariff]\nstanding_charge_per_day = 1.0\n[tariff.import_price]\n"
@@ -67,6 +68,7 @@ DEVICES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("devices", DEVICES.values(), ids=DEVICES)
 def test_a_district_of_one_home_costs_what_its_backtest_does(tmp_path, devices):
     write_home(tmp_path, "only", devices, sees="false")
@@ -131,6 +133,7 @@ def test_a_users_own_agents(tmp_path):
         mg.compare_district(path, "joints")
 
 
+@pytest.mark.slow
 def test_the_command(microgrid, tmp_path):
     arguments = "district", neighbours(tmp_path), "--history", 2, "--agents", "alone,oracle"
     rows = json.loads(microgrid(*arguments, "--json", "--out", tmp_path / "out").stdout)["results"]
@@ -138,6 +141,7 @@ def test_the_command(microgrid, tmp_path):
     assert 'alt="Summed flow"' in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_citylearn_homes(outside_data):
     path = outside_data / "district" / "bill.toml"
     row = mg.compare_district(path, "oracle", start="2016-08-29", days=337).summary.iloc[0]

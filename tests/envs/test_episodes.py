@@ -124,6 +124,7 @@ def test_max_episode_steps_acts_as_gymnasiums_time_limit(mode, limit):
             np.testing.assert_array_equal(found, expected)
 
 
+@pytest.mark.slow
 def test_it_runs_the_same_in_plain_python():
     program = """
 import microgrid_env as mg, numpy as np

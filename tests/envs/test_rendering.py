@@ -71,6 +71,7 @@ def test_gymnasiums_checker_passes_with_no_warning(mode):
     assert [str(each.message) for each in caught] == []
 
 
+@pytest.mark.slow
 def test_record_video_writes_a_video(tmp_path):
     moviepy = pytest.importorskip("moviepy", reason="needs moviepy, from the test extra")
     env = gym.make("Microgrid-v0", render_mode="rgb_array")

@@ -22,6 +22,7 @@ HOMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("home", "shown", "controls"), HOMES.values(), ids=HOMES)
 def test_it_has_an_entry_for_each_device(home, shown, controls):
     env = gym.make("Microgrid-v1", home=home).unwrapped
@@ -51,6 +52,7 @@ def test_its_vector_env_and_wrappers_agree_with_v0_name_by_name(home):
         np.testing.assert_equal(info, {name: all_info[name] for name in info})
 
 
+@pytest.mark.slow
 def test_a_home_with_nothing_to_control_still_has_a_bill():
     problem = priced(np.full(4, 0.2), changed(battery=None, tank=None, house=None, heater=None))
     env = mg.MicrogridEnvV1(problem=problem, scenarios=mg.Scenarios(np.ones(4)))

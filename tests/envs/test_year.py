@@ -30,6 +30,7 @@ NEW_ENVS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "arguments"), NEW_ENVS)
 @pytest.mark.parametrize("library", ["gymnasium", "stable_baselines3"])
 def test_the_checkers_are_silent(name, arguments, library):

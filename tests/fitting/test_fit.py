@@ -93,6 +93,7 @@ def test_a_prediction_knows_no_later_temperature_and_crosses_no_gap(tmp_path):
     assert trust.held_out(log, 40).hours.tolist() == [*range(40, 47), *range(79, 120)]
 
 
+@pytest.mark.slow
 def test_the_tested_fit_has_not_seen_the_last_third(tmp_path):
     frame, _ = simulate(3, days=5, minutes=60, sun=False)
     frame.to_csv(tmp_path / "a.csv")
@@ -104,6 +105,7 @@ def test_the_tested_fit_has_not_seen_the_last_third(tmp_path):
     assert "the short log" in same.run["warnings"]
 
 
+@pytest.mark.slow
 def test_the_heat_loss_comes_back_within_its_range(tmp_path):
     loss, low, high = np.transpose([recovered(seed, tmp_path / "log.csv", days=10) for seed in range(3)])
     assert np.abs(loss - 1).max() < 0.05

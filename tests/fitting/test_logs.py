@@ -147,6 +147,7 @@ def test_a_log_with_a_gap_each_day_is_fitted_but_not_tested(tmp_path):
     assert "no whole day to test on" in page.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_home_and_its_page(tmp_path, microgrid):
     (path,), out = written(tmp_path, log=FRAME), tmp_path / "fitted.toml"
     done = microgrid("fit-house", path, "--home", "paper", "--out", out, "--json")

@@ -139,6 +139,7 @@ def test_the_two_stage_solvers_agree_beside_a_tank_and_a_house():
     assert ours.diagnostics["lower_bound"] == pytest.approx(plain.diagnostics["lower_bound"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_comparison_and_its_report_show_it(tmp_path):
     day = mg.load_day("summer", home=icy(step_minutes=60), scenarios=4, training_scenarios=30)
     mg.compare("heuristic,rule-tuned:generations=3,mpc,sddp,oracle", day).save(tmp_path)
@@ -153,6 +154,7 @@ def test_a_comparison_and_its_report_show_it(tmp_path):
     assert "chiller" in [text.get_text() for text in mg.plot_power_flows(results).legends[0].get_texts()]
 
 
+@pytest.mark.slow
 def test_a_backtest_counts_its_consumption(tmp_path):
     measured = measure(measured_frame(days=5), SMALL.replace(tariff=PAPER.tariff), tmp_path)
     results = mg.backtest(measured, "mpc,auto,oracle", history=3)

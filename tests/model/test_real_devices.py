@@ -23,6 +23,7 @@ def stepped(home, power_kw, load_kw=0.0, pv_kw=0.0, price=0.2, **events):
     return pd.DataFrame([each[4] | dict(zip(env.observation_names, each[0], strict=True)) for each in after])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("battery", "tables", "asked_kw", "load_kw", "pv_kw", "expected"),
     [
@@ -58,6 +59,7 @@ def test_pv_is_off_only_while_import_is_paid_for():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("asked_kw", "load_kw", "pv_kw", "expected_kw"),
     [
@@ -75,6 +77,7 @@ def test_an_outage_by_hand(asked_kw, load_kw, pv_kw, expected_kw):
     assert row[["import_kw", "export_kw", "unserved"]].tolist() == pytest.approx([0, 0, 10 * expected_kw[2]])
 
 
+@pytest.mark.slow
 def test_a_car_takes_what_it_wants_while_it_is_there_and_owes_the_rest():
     events = session_series(np.array([0, 9, 9, 0, 8, 8.0]), np.array([0, 2, 1, 0, 2, 1]), 1.0)
     rows = stepped(battery_home(car={}), [[0, 7.4]] * 4 + [[0, 1], [0, 2]], **events)
@@ -92,6 +95,7 @@ def measured(home, first, hours, load_kw=1.0):
     )
 
 
+@pytest.mark.slow
 def test_each_month_pays_for_its_own_peak_as_the_record_rises():
     load_kw = np.full(72, 0.5)
     load_kw[[5, 30, 31, 47, 48]] = 3, 2, 4, 4.5, 1.5
@@ -112,11 +116,13 @@ def test_a_period_follows_each_steps_own_month_and_a_long_day_pays_one_standing_
         mg.make_problem(problem.home, mg.Conditions(*np.zeros((3, 4))))
 
 
+@pytest.mark.slow
 def test_the_tank_leaks_in_proportion_to_its_heat():
     home = battery_home(tank={"standing_loss_kwh_per_day": 2.4, "start_kwh": 3.489})
     assert stepped(home, [[0, 0]])["tank_kwh"][0] == pytest.approx(3.489 - 0.05, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_exact_step_follows_the_differential_equation_and_the_cooler_cools_the_room():
     house = {"integration": "exact", "start_indoor_c": 27.0}
     home = changed(
@@ -133,6 +139,7 @@ def test_the_exact_step_follows_the_differential_equation_and_the_cooler_cools_t
     assert row["discomfort"] == pytest.approx(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_energy_balances_and_every_limit_holds_under_random_actions(seed):
     random = np.random.default_rng(seed)
@@ -206,6 +213,7 @@ def test_a_mistake_in_a_new_key_names_its_place(text, message, tmp_path):
         mg.load_home(path)
 
 
+@pytest.mark.slow
 def test_pv_stays_on_in_an_outage_whatever_the_price():
     home = battery_home(pv={"switches_off": True}, grid={"outages": {}})
     rows = stepped(home, [[0], [0]], 1, 3, price=-0.1, grid_up=[1, 0])
@@ -240,6 +248,7 @@ def test_default_penalties_follow_the_currency_and_given_ones_do_not(tmp_path):
     assert "No rate is known for XYZ" in priced(np.ones(2), mg.load_home(path)).notes[0]
 
 
+@pytest.mark.slow
 def test_a_sizing_counts_twelve_peak_charges_in_a_year():
     load_kw = np.tile(np.where(np.arange(24) == 18, 3.0, 0.0), 3)
     home = battery_home(

@@ -32,6 +32,7 @@ def visit(browser, path):
     return page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "figures"), [("comparison", 8), ("backtest", 8), ("sizing", 5)])
 def test_a_report_shows_its_finding_and_figures_offline(browser, request, tmp_path, kind, figures):
     results = request.getfixturevalue(kind)
@@ -45,6 +46,7 @@ def test_a_report_shows_its_finding_and_figures_offline(browser, request, tmp_pa
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.slow
 def test_a_policys_file_name_is_shown_as_text(browser, microgrid, tmp_path):
     policy = tmp_path / "<b>mine.npz"
     try:

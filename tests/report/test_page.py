@@ -39,6 +39,7 @@ def constant(level):
     return type("Constant", (), {"act": lambda self, obs: [level, -1, -1]})
 
 
+@pytest.mark.slow
 def test_users_names_stay_text_among_many_agents(measured, tmp_path, capsys):
     agents = {name: constant(index / 20) for index, name in enumerate(NAMES)}
     results = mg.backtest(measured, agents, history=2, days=2)
@@ -104,6 +105,7 @@ def test_the_page_has_what_repeats_the_run(sizing, measured, tmp_path):
     assert mg.load_home(tmp_path / "home.toml") == measured.home
 
 
+@pytest.mark.slow
 def test_the_command_rebuilds_the_page_from_its_folder(microgrid, sizing, tmp_path):
     assert "results.json: cannot be read" in microgrid("report", tmp_path).stderr
     sizing.save(tmp_path)
@@ -111,6 +113,7 @@ def test_the_command_rebuilds_the_page_from_its_folder(microgrid, sizing, tmp_pa
     assert (tmp_path / "report.html").read_text(encoding="utf-8") == report_html(sizing)
 
 
+@pytest.mark.slow
 def test_the_papers_table_and_figures_are_written(tmp_path):
     script = Path(__file__).parents[2] / "scripts" / "reproduce_paper.py"
     command = [sys.executable, "-X", "utf8", script, "--scenarios", "3", "--jobs", "1", "--out", tmp_path]

@@ -48,6 +48,7 @@ def test_a_stored_policy_costs_what_it_did(kind):
     assert results.scenarios["total"][0] == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["compare", "backtest", "size"])
 def test_stored_results_open_whole_and_give_their_report(kind, tmp_path):
     folder = HERE / "results_v1" / kind

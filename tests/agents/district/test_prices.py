@@ -11,6 +11,7 @@ from agents.planning.program import Program
 from tests.district.support import rows_of
 
 
+@pytest.mark.slow
 def test_on_the_street_prices_beats_alone_and_its_bound_is_below_every_controller():
     rows = rows_of(mg.compare_district(mg.street(3), "alone:mpc,joint,prices,oracle", days=50))
     totals, bound = rows["total"], rows["lower_bound"]["prices"]
@@ -20,6 +21,7 @@ def test_on_the_street_prices_beats_alone_and_its_bound_is_below_every_controlle
     assert rows["fallbacks"].sum() == 0
 
 
+@pytest.mark.slow
 def test_rounds_raise_the_bound_wherever_the_homes_are_solved():
     street = mg.street(3)
     first, later = (
@@ -34,6 +36,7 @@ def test_rounds_raise_the_bound_wherever_the_homes_are_solved():
     assert (spread["lower_bound"], spread["total"]) == (later, here["total"])
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same():
     distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
     street, spec = mg.street(2), "prices:rounds=2:iterations=10"

@@ -30,11 +30,13 @@ class Spendthrift:
         return [0.3 if obs[0] < 40 else -0.3, -0.9, -0.6]
 
 
+@pytest.mark.slow
 def test_a_clone_costs_what_its_expert_does(day):
     total = totals(mg.compare({"clone": CloneAgent("mpc", updates=2500), "mpc": "mpc"}, day))
     assert total["clone"] == pytest.approx(total["mpc"], abs=0.08)
 
 
+@pytest.mark.slow
 def test_it_imitates_a_bad_agent_too_and_does_not_keep_a_cheaper_checkpoint(day):
     clone = CloneAgent(Spendthrift, updates=1500, relative=False).fit(day.problem, day.training)
     cloned, own = (total_of(play(each, day.problem, day.test)[2]) for each in (clone, Spendthrift()))
@@ -43,6 +45,7 @@ def test_it_imitates_a_bad_agent_too_and_does_not_keep_a_cheaper_checkpoint(day)
     assert clone.diagnostics["best_at_steps"] == clone.diagnostics["training_steps"]
 
 
+@pytest.mark.slow
 def test_it_learns_from_several_days_and_from_a_series(day, measured):
     days = [
         replace(day, training=day.training[:10]),

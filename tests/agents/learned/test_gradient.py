@@ -37,6 +37,7 @@ def test_the_gradient_is_that_of_the_cost_that_the_saved_network_meets(home):
     assert network.gradient @ move == pytest.approx((costs[0] - costs[1]) / 2, rel=0.02)
 
 
+@pytest.mark.slow
 def test_in_seconds_it_beats_mpc_on_test_days():
     day = mg.load_day("summer", scenarios=40, training_scenarios=300)
     total = totals(mg.compare("gradient:updates=200:batch=32:name=gradient,mpc,oracle", day))
@@ -61,6 +62,7 @@ def test_a_changed_future_moves_no_earlier_decision(rl_day):
     assert not np.allclose(first, second)
 
 
+@pytest.mark.slow
 def test_one_policy_learns_several_days(tmp_path):
     days = [mg.load_day(name, scenarios=10, training_scenarios=40) for name in ("winter", "summer")]
     mg.train("gradient:updates=80:batch=16", days, tmp_path / "mixed.npz")

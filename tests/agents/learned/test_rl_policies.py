@@ -106,6 +106,7 @@ def test_a_damaged_policy_is_refused(trained_ppo, rl_day, tmp_path, damage, mess
         policy.agent(rl_day)
 
 
+@pytest.mark.slow
 def test_the_script_goes_from_nothing_to_a_scored_policy(sb3, tmp_path):
     done = python(SCRIPTS / "train_rl.py", "--minutes", 0.01, "--scenarios", 5, cwd=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -62,6 +62,7 @@ def test_the_checker_of_stable_baselines3_gives_no_warning(home, wrap):
     assert [str(each.message) for each in caught] == []
 
 
+@pytest.mark.slow
 def test_stock_ppo_runs_with_no_glue(sb3, rl_day):
     model = sb3.PPO("MlpPolicy", gym.make("Microgrid-v0"), seed=0).learn(1)
     assert {episode["l"] for episode in model.ep_info_buffer} == {96}

@@ -29,6 +29,7 @@ def weights(agent):
     return agent.network.layers[0][0]
 
 
+@pytest.mark.slow
 def test_ppo_clearly_beats_its_untrained_self_and_the_heuristic_on_test_days(trained_ppo, rl_day, tmp_path):
     def stop(text):
         raise KeyboardInterrupt
@@ -44,6 +45,7 @@ def test_ppo_clearly_beats_its_untrained_self_and_the_heuristic_on_test_days(tra
     assert total["trained"] < total["heuristic"] - 1
 
 
+@pytest.mark.slow
 def test_on_relative_actions_ppo_uses_the_summer_sun(sb3):
     day = load_day("summer", scenarios=20, training_scenarios=100)
     agent = PPOAgent(steps=150_000)
@@ -51,12 +53,14 @@ def test_on_relative_actions_ppo_uses_the_summer_sun(sb3):
     assert scores["score"]["ppo"] > 0.6 and scores["best_at_steps"]["ppo"] > 0
 
 
+@pytest.mark.slow
 def test_on_plain_actions_ppo_learns_to_use_a_battery_that_has_no_power_limit(sb3):
     day = load_day("summer", home="solarhome", scenarios=1, training_scenarios=100)
     agent = PPOAgent(steps=100_000, relative=False).fit(day.problem, day.training)
     assert agent.diagnostics["held_out_total"] < 0.7 * agent.learning_curve[0]["held_out_total"]
 
 
+@pytest.mark.slow
 def test_sac_learns(sb3, rl_day):
     agent = SACAgent(steps=12_000, relative=False).fit(rl_day.problem, rl_day.training)
     assert agent.diagnostics["held_out_total"] < agent.learning_curve[0]["held_out_total"] - 1

@@ -49,6 +49,7 @@ def day():
     return mg.load_day("spring", scenarios=3, training_scenarios=10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layers",
     ["stack", "dict stack", "stack normalise", "normalise stack", "gym", "gym stack", "relative", "discrete"],
@@ -87,6 +88,7 @@ def test_it_follows_the_normalisation_of_a_vector_env(sb3, day):
     np.testing.assert_allclose(totals, own_costs(model, model.get_env(), range(3)), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_model_of_the_year_env_costs_on_the_test_weeks_what_it_does_in_that_env(sb3, vec_env):
     env = gym.make("MicrogridYear-v0", climate="miami", split="test")
     env = ScaleObservation(RelativeActions(Forecasts(LookAhead(TimeOfDay(env)))))

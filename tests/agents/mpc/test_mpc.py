@@ -36,6 +36,7 @@ def test_ties_go_to_the_stated_end(tie_break, step):
     assert [info["tank_kw"] for info in infos] == pytest.approx(np.eye(7)[step] / 0.97, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_warm_compiled_decisions_equal_cold_ones_from_highs(seed):
     problem, scenarios = random_problem(np.random.default_rng(seed), steps=16)

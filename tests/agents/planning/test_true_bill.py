@@ -22,6 +22,7 @@ from agents.planning import exact_path
 PLANNERS = "auto,mpc,mpc-scenario,sddp,sddp-markov,mpc-sddp,sddp-anomaly,oracle"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_the_oracle_of_a_battery_is_exact(seed):
     problem, scenario = random_battery_problem(np.random.default_rng(seed))
@@ -31,6 +32,7 @@ def test_the_oracle_of_a_battery_is_exact(seed):
     assert total_of(play(agent, problem, scenario)[2]) == pytest.approx(planned, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_the_oracles_switches_are_exact_when_whole_and_a_bound_when_not(seed, monkeypatch):
     problem, scenario = random_battery_problem(np.random.default_rng(seed))
@@ -42,6 +44,7 @@ def test_the_oracles_switches_are_exact_when_whole_and_a_bound_when_not(seed, mo
     assert relaxed <= optimum + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_with_nothing_uncertain_planners_reach_the_optimum(seed):
     problem, scenario = random_battery_problem(np.random.default_rng(seed))
@@ -88,6 +91,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_planner_finds_what_was_worked_out_by_hand(name, tmp_path):
     tariff, battery, pv_kw, total = CASES[name]
@@ -97,6 +101,7 @@ def test_each_planner_finds_what_was_worked_out_by_hand(name, tmp_path):
     assert not summary[["relaxed", "fallbacks", "handovers"]].any(axis=None)
 
 
+@pytest.mark.slow
 def test_a_reserve_that_only_a_long_period_repays_is_filled(tmp_path):
     measured = steady(battery_home(SLOW, tariff=CASES["a reserve that is not repaid"][0]), tmp_path, days=92)
     saving = mg.backtest(measured, "auto,mpc,oracle", history=2).summary["saving"]
@@ -154,6 +159,7 @@ LOSSY = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
 NIGHT = rates(0.3, "00:00", "04:00", 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [5, 6, 9])
 @pytest.mark.parametrize(
     ("price", "battery"),

@@ -31,6 +31,7 @@ def tree_problem(steps=4, sees=False):
     return priced(PRICES[:steps], changed(comfort={"setpoint_c": 19.5}, sees_current_step=sees))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["compiled", "highs"])
 @pytest.mark.parametrize(("weight", "tail"), [(0, 1), (0.5, 0.3), (1, 0.1)])
 @pytest.mark.parametrize(("outcomes", "steps", "sees"), [(independent, 4, False), (crossed, 3, True)])
@@ -41,6 +42,7 @@ def test_sddp_equals_the_deterministic_equivalent(outcomes, steps, sees, weight,
     assert agent.diagnostics["lower_bound"] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["compiled", "highs"])
 @pytest.mark.parametrize(("sees", "weight"), [(False, 0), (False, 0.4), (True, 0)])
 def test_markov_sddp_equals_the_deterministic_equivalent(sees, weight, solver):
@@ -66,6 +68,7 @@ def test_the_upper_bound_estimates_the_cost_of_an_unfinished_policy(monkeypatch)
     assert exact - bounds["lower_bound"] > 10 * bounds["upper_bound_ci95"]
 
 
+@pytest.mark.slow
 def test_the_default_rule_stops_at_a_converged_policy():
     day = mg.load_day("summer", scenarios=200)
     summary = mg.compare("sddp,sddp:iterations=1200,sddp:iterations=5", day).summary
@@ -87,6 +90,7 @@ def test_a_policy_does_not_change_when_it_is_used():
     np.testing.assert_equal(agent.export_policy()[1], before)
 
 
+@pytest.mark.slow
 def test_stages_that_meet_the_pivot_limit_go_to_highs_and_are_counted(monkeypatch):
     monkeypatch.setattr(compiled_solver, "PIVOT_LIMIT", 4)
     problem, scenarios = tree_problem(), tree_scenarios(4, independent, 256)
@@ -100,6 +104,7 @@ def test_stages_that_meet_the_pivot_limit_go_to_highs_and_are_counted(monkeypatc
     assert (agent.handovers, agent.fallbacks) == (trained + 4, 0)
 
 
+@pytest.mark.slow
 def test_markov_regimes_pay_from_thirty_days_under_persistent_clouds():
     day = mg.load_day("spring", uncertain_sun=True, training_scenarios=30, scenarios=200)
     pair = mg.compare("sddp-markov,sddp", day).pairs.iloc[0]

@@ -51,6 +51,7 @@ def random_states(random, problem, degenerate):
     return np.clip(states, problem.state_min, problem.state_max)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degenerate", [False, True])
 @pytest.mark.parametrize("seed", range(75))
 def test_values_agree_and_every_cut_is_valid(seed, degenerate):

@@ -11,6 +11,7 @@ QUICK = "heuristic,rule-tuned:generations=2,mpc,mpc-scenario:futures=3,"
 QUICK += "sddp:iterations=8,sddp-markov:iterations=4,mpc-sddp:iterations=4,auto"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learn", ["daily", "once"])
 def test_changing_the_data_after_a_date_changes_no_decision_before_it(learn, tmp_path):
     frame = measured_frame(days=7)
@@ -121,6 +122,7 @@ def test_agents_are_given_the_history_before_each_day(learn, expected, tmp_path)
     assert calls == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_no_controller_beats_the_oracle_under_wild_prices(seed, tmp_path):
     random, frame = np.random.default_rng(seed), measured_frame(days=5, seed=seed)
@@ -143,6 +145,7 @@ def test_no_controller_beats_the_oracle_under_wild_prices(seed, tmp_path):
     assert not summary["fallbacks"].any()
 
 
+@pytest.mark.slow
 def test_jobs_change_nothing(tmp_path):
     measured = measure(measured_frame(days=5), DYNAMIC, tmp_path)
     one, two = (mg.backtest(measured, "mpc,sddp:iterations=10", history=3, jobs=jobs).days for jobs in (1, 2))

@@ -41,6 +41,7 @@ def told(measured, **settings):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", [7, 15])
 @pytest.mark.parametrize("home", [HEATED, BATTERY], ids=["heated", "battery"])
 def test_with_no_forecast_later_data_changes_no_decision(home, hour, tmp_path):
@@ -79,6 +80,7 @@ def test_the_default_gives_the_days_weather_and_says_what_that_reveals(tmp_path)
     assert any("reveal something of the PV" in note for note in results.notes)
 
 
+@pytest.mark.slow
 def test_a_typical_forecast_errs_as_much_as_real_ones(tmp_path):
     frame = measured_frame("2024-04-01", days=200)
     sun = np.maximum(0, np.sin((np.arange(24) - 7) / 12 * np.pi))
@@ -159,6 +161,7 @@ def test_tomorrows_prices_come_when_they_are_published(tmp_path):
     assert all(call[1].steps == 48 for call in calls)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec", ["auto", "mpc", "mpc-scenario", "sddp", "sddp-markov", "mpc-sddp", "sddp-anomaly"]
 )

@@ -69,6 +69,7 @@ def test_a_run_that_format_1_stored_opens():
     assert (run.controller, run.rollout.records.shape[1]) == ("sdp", 48)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_after_ctrl_c_the_command_shows_what_had_finished_and_then_resumes(tmp_path):
     top = f"once = pathlib.Path({str(tmp_path / 'interrupted')!r})"

@@ -36,6 +36,7 @@ def returns_of(agent, **arguments):
     return returns
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("agent", "home"),
@@ -79,6 +80,7 @@ def test_no_agent_learns_from_a_test_week():
     np.testing.assert_array_equal(met["first_days"], by_day[:364].reshape(13, 28, 24)[:, :21])
 
 
+@pytest.mark.slow
 def test_the_oracle_bounds_each_week_and_jobs_change_nothing(tmp_path):
     results = mg.compare_weeks("heuristic,oracle", "sand-point", trajectories=2)
     totals = results.scenarios.pivot_table("total", "scenario", "agent")

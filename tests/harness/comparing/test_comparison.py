@@ -82,6 +82,7 @@ def test_intervals_on_correlated_days_cover_the_mean_where_plain_ones_do_not():
     assert coverage(statistics.half_width) < 0.7
 
 
+@pytest.mark.slow
 def test_results_depend_neither_on_jobs_nor_on_how_many_scenarios_run(monkeypatch):
     monkeypatch.setattr(comparison, "BLOCK", 4)
 

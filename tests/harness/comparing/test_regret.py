@@ -48,6 +48,7 @@ def best_on_a_grid(chain, sees, pv_kw):
     return value(0, 0.0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sees", [False, True])
 def test_the_optimum_is_that_of_plain_dynamic_programming(sees, tmp_path):
     ideal = {"min_fraction": 0, "start_fraction": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
@@ -97,6 +98,7 @@ def test_the_bounds_enclose_the_policys_cost_over_every_path(sees, tmp_path):
     assert low - 1e-5 <= cost <= high + 1e-5 < low + 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "reason"),
     [({"tariff": {"export_price": {"per_kwh": 0.2}}}, "not convex"), ({"car": {}}, "no car")],

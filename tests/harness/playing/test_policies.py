@@ -41,6 +41,7 @@ def saved(day, tmp_path):
     return tmp_path / "mine.npz"
 
 
+@pytest.mark.slow
 def test_a_policy_makes_the_same_decisions_in_another_process(day, tmp_path):
     paths, expected = [str(tmp_path / f"{index}.npz") for index in range(len(SPECS))], []
     for spec, path in zip(SPECS, paths, strict=True):

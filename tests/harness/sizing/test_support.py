@@ -145,6 +145,7 @@ def changed_data(folder, change, days=30):
     return load(folder, f"{SETTLED}[pv]\n{LOSSLESS}min_fraction = 0\ncharge_kw = 2\n", folder / "data.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["pv_kw", "load_kw"])
 def test_a_dead_meter_is_warned_of_even_if_it_died_before_the_period(tmp_path, column):
     measured = changed_data(

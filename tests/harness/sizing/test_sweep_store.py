@@ -50,6 +50,7 @@ def test_prices_and_more_sizes_reuse_the_store(measured, store):
     assert recalled(measured, "heuristic", store, battery_kwh=[2, 4, 6], battery_price_per_kwh=300) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [{"seed": 1}, {"history": 1}, {"learn": "daily"}, {"days": 2}, {"start": "2024-03-04"}]
 )
@@ -109,6 +110,7 @@ def test_nor_is_an_agent_whose_neighbour_changed(measured, store, tmp_path):
     assert recalled(measured, spec, store) == 0
 
 
+@pytest.mark.slow
 def test_the_key_covers_an_objects_state_and_a_policys_content(measured):
     class Constant:
         def __init__(self, level):

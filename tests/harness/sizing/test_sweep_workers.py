@@ -22,6 +22,7 @@ def measured(tmp_path):
     return measurements(tmp_path, days=5, noise_kw=0.5)
 
 
+@pytest.mark.slow
 def test_processes_equal_one_process_and_a_crash_costs_one_case(measured, tmp_path):
     agents = ["heuristic", write_agent(tmp_path / "agent", fit="kwh == 2 and os._exit(1)", act=RANDOM_ACTION)]
     spread = size(measured, agents, jobs=2, store=tmp_path / "cases")
@@ -61,6 +62,7 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="finds the worker as the parent of a process")
 def test_a_cluster_equals_the_local_sweep_when_a_worker_is_killed(cluster, measured, tmp_path):
     # The first worker to take the 4 kWh case gives its number, and waits to be killed.

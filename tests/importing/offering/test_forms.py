@@ -647,6 +647,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_first_line_gives_the_homes_own_values(write, readings, form):
     days, content, columns = FORMS[form]

@@ -31,6 +31,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @seeded
 @given(
     change=st.sampled_from(CHANGES_OF_CLOCK),
@@ -87,6 +88,7 @@ DAMAGE = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=400)
 @given(
     st.sampled_from(SOUND_FILES), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), DAMAGE), max_size=4)

@@ -307,6 +307,7 @@ SAVINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saving", SAVINGS)
 @pytest.mark.parametrize("name", SAMPLES)
 def test_saving_again_gives_the_same_tidy_file(read, tmp_path, name, saving):

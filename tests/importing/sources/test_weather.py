@@ -92,6 +92,7 @@ def test_a_pvgis_epw_is_in_utc_and_its_offset_is_stated_or_fitted(read, comment)
     assert "sampled 10 min into each step and not 30" in describe_losses(series)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pvgis_tmy.csv.gz", "pvgis_tmy.epw", "before 2025"])
 def test_a_west_roof_against_an_east_one_agrees_with_pvlib(outside_data, tmp_path, name):
     """Their ratio shows where the sun was put, and leaves out the losses, which they share."""
