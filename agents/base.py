@@ -11,6 +11,7 @@ from microgrid_env import InputError, Problem, Scenarios
 # A reading holds these, and then the compact problem's state. The step is first in an observation too.
 _READ = ("step", "load_kw", "hot_water_kw", "pv_kw")
 STEP, LOAD, HOT_WATER, PV = range(len(_READ))
+_ENV_TYPE = np.dtype(np.float32)
 
 
 class Wiring:
@@ -18,6 +19,7 @@ class Wiring:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, parts, compact = problem, problem.parts, problem.compact.parts
+        self.steps, self.shape = problem.steps, (len(parts.observation),)
         self._picks = np.equal.outer(parts.observation, (*_READ, *compact.states)).astype(float)
         self.calm = np.array([parts.calm[name] for name in shown_events(problem)])
         self._controls = np.zeros((sum(not flow.is_automatic for flow in compact.flows), len(parts.controls)))
@@ -95,9 +97,16 @@ class BuiltInAgent:
 
     def _checked(self, obs: Any) -> np.ndarray:
         """An observation, or a batch of them, as rows of floats."""
-        rows = np.array(obs, float, order="C", ndmin=2)
-        problem = (self._wiring or self.wiring).problem
-        steps, names = problem.steps, problem.parts.observation
+        wiring = self._wiring or self.wiring
+        if type(obs) is np.ndarray and obs.dtype is _ENV_TYPE and obs.shape == wiring.shape:
+            values = obs.tolist()  # NumPy's checks would take a sixth of a decision
+            if 0 <= values[STEP] < wiring.steps and math.isfinite(sum(values)) and not self._first_step:
+                return obs.astype(float)[None]
+        rows, steps, names = (
+            np.array(obs, float, order="C", ndmin=2),
+            wiring.steps,
+            wiring.problem.parts.observation,
+        )
         if rows.ndim != 2 or rows.shape[1] != len(names) or not math.isfinite(np.vdot(rows, rows)):
             raise InputError(
                 f"An observation is {len(names)} finite numbers ({', '.join(names)}), not {obs!r:.200}. "

@@ -1,6 +1,5 @@
 """`RollingPlanner`: what the MPCs share."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,8 +15,6 @@ from agents.planning.sides import Sides
 from agents.planning.stretch import Ties
 from agents.rules.heuristic import HeuristicAgent
 from microgrid_env import Problem, Scenarios
-
-_ENV_TYPE = np.dtype(np.float32)
 
 
 @dataclass
@@ -43,7 +40,6 @@ class RollingPlanner(Planner):
     """
 
     handovers = 0
-    _shape: tuple[int] | None = None  # of an observation
 
     def __init__(self, tie_break: str) -> None:
         self.tie_break = require_choice("tie_break", tie_break, TIE_BREAKS)
@@ -59,7 +55,7 @@ class RollingPlanner(Planner):
     def _attach(self, problem: Problem, mean_kw: np.ndarray, outlook: Outlook) -> None:
         compact, self._mean_kw, self._outlook = self._take(problem), mean_kw, outlook
         self._calm = self._latest = self._setting(Expected.after(compact, 0), compact.start)
-        self._sees, self._shape = problem.home.sees_current_step, (len(problem.parts.observation),)
+        self._sees = problem.home.sees_current_step
         self.notes = stand_in_notes(compact)
 
     def _learn(self, problem: Problem, scenarios: Scenarios) -> None:
@@ -95,16 +91,8 @@ class RollingPlanner(Planner):
         self.fallbacks += 1
         return HeuristicAgent().fit(self.problem).act(obs)
 
-    def _checked_one(self, obs: Any) -> np.ndarray:
-        """What an env gives passes by a short cut, as NumPy's checks would take a sixth of a decision."""
-        if type(obs) is np.ndarray and obs.shape == self._shape and obs.dtype is _ENV_TYPE:
-            values = obs.tolist()
-            if 0 <= values[STEP] < self._calm.problem.steps and math.isfinite(sum(values)):
-                return obs.astype(float)
-        return self._checked(obs)[0]
-
     def act(self, obs: np.ndarray) -> np.ndarray:
-        obs, wiring = self._checked_one(obs), self.wiring
+        obs, wiring = self._checked(obs)[0], self.wiring
         step, reading = int(obs.item(STEP)), wiring.read(obs)
         state = state_of(reading)
         setting = self._setting_for(step, obs, state)
