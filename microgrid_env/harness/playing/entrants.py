@@ -41,7 +41,8 @@ class Entrant:
         """
         is_built_in = inspect.isclass(self.source) and self.source.__module__.startswith("agents.")
         trains_long = hasattr(self.source, "fit_series") or "minutes" in self.options
-        return is_built_in and self.kind is not None and not trains_long
+        names_code = any(isinstance(value, str) and ":" in value for value in self.options.values())
+        return is_built_in and self.kind is not None and not (trains_long or names_code)
 
     @property
     def runs_as_it_is(self) -> bool:

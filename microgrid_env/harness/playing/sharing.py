@@ -8,12 +8,11 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
-from importlib import import_module
 from typing import Any, NamedTuple, Self
 
 from microgrid_env.harness.playing.hooks import Progress, silent
 from microgrid_env.harness.playing.loading import Parcel
-from microgrid_env.harness.playing.processes import allowed_cores, new_process, parcel_or_none
+from microgrid_env.harness.playing.processes import allowed_cores, new_process, parcel_or_none, start_trackers
 
 PATIENCE_SECONDS = 0.2  # before a helper starts
 
@@ -26,8 +25,8 @@ class Work(NamedTuple):
     may_move: bool = False
 
 
-def _warm_up() -> None:
-    import_module("microgrid_env.harness.comparing.comparison")
+def _warm_up(parcel: Parcel) -> None:
+    parcel.open()  # which imports what such tasks need
 
 
 def _run_parcel(parcel: Parcel) -> Any:
@@ -67,14 +66,14 @@ class Crew:
                     return offer
         return None
 
-    def _feed_a_helper(self) -> None:
+    def _feed_a_helper(self, sample: Parcel) -> None:
         """In a thread. A helper that cannot start has taken nothing, and one that dies is not replaced."""
         with suppress(OSError, RuntimeError, AssertionError):
             with self._changed:
                 if self._changed.wait_for(lambda: self._is_closed, PATIENCE_SECONDS):
                     return
                 self._pools.append(pool := new_process())
-                ready = pool.submit(_warm_up)
+                ready = pool.submit(_warm_up, sample)
             ready.result()
             while offer := self._next_offer():
                 parcel, future = offer
@@ -89,12 +88,15 @@ class Crew:
         future: Future[Any] = Future()
         # Packed now, as this process may fill an object's caches while a thread pickles it.
         if self._has_helpers and task.may_move and (parcel := parcel_or_none(task.run)):
+            parcel = Parcel({}, parcel.pickled)  # a helper must not run the files of a user's agents
             with self._changed:
                 self._offers.append((parcel, future))
                 self._changed.notify_all()
             if self._unhired:
                 self._unhired -= 1
-                threading.Thread(target=self._feed_a_helper, daemon=True).start()
+                with suppress(OSError):
+                    start_trackers()  # now, and not from a thread while an agent runs
+                threading.Thread(target=self._feed_a_helper, args=(parcel,), daemon=True).start()
         return future
 
     def as_finished(

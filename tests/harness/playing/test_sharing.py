@@ -1,6 +1,7 @@
 """Idle cores take whole tasks. Tasks wait on files, so that who runs which does not depend on speed."""
 
 import os
+import signal
 import time
 from functools import partial
 
@@ -56,6 +57,28 @@ def test_a_task_shares_out_its_parts(crew, tmp_path):
     assert here == os.getpid() != moved
 
 
+def test_a_helper_runs_no_file_of_the_users(crew, tmp_path):
+    log, source = tmp_path / "log", tmp_path / "mine.py"
+    source.write_text(f"open({str(log)!r}, 'a').write('x')\nclass Mine: ...\n", encoding="utf-8")
+    mg.load_class(f"{source}:Mine")
+    crew.in_order(after_a_helper(tmp_path / "flag", os.getpid), silent)
+    assert log.read_text(encoding="utf-8") == "x"
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="the system has no signal masks")
+def test_a_process_starts_and_ends_whatever_the_keyboard_the_folder_and_the_path(tmp_path, monkeypatch):
+    (tmp_path / "random.py").write_text("raise SystemExit(1)", encoding="utf-8")
+    monkeypatch.setenv("PATH", "")
+    processes.new_process().shutdown(kill_workers=True)
+    monkeypatch.chdir(tmp_path)
+    pool = processes.new_process()
+    (pid,) = pool._processes
+    os.kill(pid, signal.SIGINT)
+    assert pool.submit(os.getpid).result(timeout=60) == pid
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+    pool.shutdown(kill_workers=True)
+
+
 def test_a_short_run_starts_no_process(crew, monkeypatch):
     started, shown = [], []
     monkeypatch.setattr(sharing, "new_process", lambda: started.append(1))
@@ -95,9 +118,16 @@ def test_only_built_in_controllers_that_do_not_train_for_long_may_move():
     class Mine(agents.MPCAgent):
         pass
 
-    given = ["mpc", "sddp:points=3", "gradient", Mine, {"ready": agents.MPCAgent()}]
+    given = [
+        "mpc",
+        "sddp:points=3",
+        "gradient",
+        "mpc:forecaster=agents:MeanForecaster",
+        Mine,
+        {"ready": agents.MPCAgent()},
+    ]
     moves = [make_entrants(each)[0].may_move for each in given]
-    assert moves == [True, True, False, False, False]
+    assert moves == [True, True, False, False, False, False]
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="the system has no affinity")
