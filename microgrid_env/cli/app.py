@@ -42,5 +42,3 @@ def main() -> None:
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)
-    finally:
-        gc.freeze()  # or leaving Python would go through them too

@@ -236,3 +236,17 @@ def test_a_car_a_peak_charge_and_outages_reach_the_sizing_and_the_page(microgrid
     rows = {(row["agent"], row["battery_kwh"]): row for row in json.loads(done.stdout)["results"]}
     assert rows["mpc", 5]["peak"] < rows["heuristic", 5]["peak"]
     assert rows["mpc", 5]["unserved_kwh"] < rows["mpc", 0]["unserved_kwh"]
+
+
+def test_a_file_that_an_agent_leaves_open_is_written_out_at_exit(microgrid, tmp_path):
+    (tmp_path / "logged.py").write_text(
+        "class Logged:\n"
+        "    log = open('trace.txt', 'w')\n\n"
+        "    def act(self, obs):\n"
+        "        self.log.write('x')\n"
+        "        return [0, 0, 0]\n",
+        encoding="utf-8",
+    )
+    done = microgrid("compare", "--day=winter", "--scenarios=1", "--agents=logged.py:Logged", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "trace.txt").read_text(encoding="utf-8") == "x" * 96
